@@ -1,0 +1,77 @@
+"""Flat arrays of rationals and of integer keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orderopt.model.numbers import Rational, to_float
+
+#: Indexes, keys, rationals (dtype object) or floats; each use says which.
+Array: TypeAlias = NDArray[Any]
+
+#: Two integers below this can be added in int64.
+INT64_ROOM = 2**62
+
+
+def objects(values: Iterable[Any]) -> Array:
+    """An array of Python objects, on which NumPy's operators stay exact."""
+    return np.fromiter(values, dtype=object)
+
+
+def floats(values: Array) -> Array:
+    """The nearest doubles to an array of rationals."""
+    return np.fromiter(map(to_float, values.tolist()), dtype=float, count=len(values))
+
+
+def key_type(size: int) -> Any:
+    """A dtype that holds keys below `size`: Python integers where int64 is too small."""
+    return np.int64 if size < INT64_ROOM else object
+
+
+def pack(columns: Sequence[Any], sizes: Sequence[int]) -> Array:
+    """One integer key per row, ordered as the rows are. Column i lies in ``range(sizes[i])``."""
+    dtype = key_type(math.prod(sizes))
+    keys: Array = np.array(columns[0], dtype=dtype)
+    for column, size in zip(columns[1:], sizes[1:], strict=True):
+        keys *= size
+        keys += np.asarray(column).astype(object) if dtype is object else column
+    return keys
+
+
+def group(keys: Array) -> tuple[Array, Array]:
+    """One position for each distinct key, by rising key, and the group of each position."""
+    if keys.dtype != object and len(keys) > 64:
+        shifted = keys - keys.min()
+        span = int(shifted.max()) + 1
+        if span <= 4 * len(keys):  # dense enough to index instead of sort
+            holder = np.full(span, -1, dtype=np.int32)
+            holder[shifted] = np.arange(len(keys), dtype=np.int32)
+            present = np.flatnonzero(holder >= 0)
+            examples = holder[present]
+            holder[present] = np.arange(len(present), dtype=np.int32)
+            return examples, holder[shifted]
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    first = np.ones(len(keys), dtype=bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    groups = np.empty(len(keys), dtype=np.int32)
+    groups[order] = np.cumsum(first, dtype=np.int32) - 1
+    return order[first], groups
+
+
+def as_integers(values: Sequence[Rational] | Array) -> tuple[Array, int] | None:
+    """Numerators in int64 over one common denominator, or None if they do not fit."""
+    denominator = 1
+    for other in {value.denominator for value in values}:
+        denominator = math.lcm(denominator, other)
+        if denominator >= INT64_ROOM:
+            return None
+    numerators = [int(value * denominator) for value in values]
+    if max(map(abs, numerators)) >= INT64_ROOM:
+        return None
+    return np.array(numerators, dtype=np.int64), denominator

@@ -1,0 +1,58 @@
+"""Size limits, checked before the memory is taken."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from orderopt.model.errors import LimitError, OrderoptError, quote, suggest
+
+DEFAULTS: Mapping[str, int] = {
+    "vectors": 5_000_000,
+    "instances": 64,
+    "rows": 20_000_000,
+    "spec_bytes": 16_000_000,
+    "yaml_depth": 32,
+    "yaml_nodes": 5_000_000,
+    "expression_depth": 200,
+    "number_bits": 100_000,
+}
+
+_current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
+
+
+@contextmanager
+def limits(**changes: int) -> Iterator[None]:
+    """Change size limits inside a ``with`` block.
+
+    >>> import orderopt
+    >>> with orderopt.limits(vectors=3):
+    ...     orderopt.Problem(domain=range(9), pps=8, f="v1")
+    Traceback (most recent call last):
+    orderopt.model.errors.LimitError: domain: the number of vectors is above the limit of 3; ...
+    """
+    for name, value in changes.items():
+        if name not in DEFAULTS:
+            raise OrderoptError(f"unknown limit {quote(name)}; {suggest(name, DEFAULTS)}")
+        if value < 1:
+            raise OrderoptError(f"the limit {name} must be at least 1")
+    token = _current.set({**_current.get(), **changes})
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def limit(name: str) -> int:
+    """The limit in force."""
+    return _current.get()[name]
+
+
+def check_limit(name: str, amount: int, what: str) -> None:
+    """Raise `LimitError` if `amount`, which measures `what`, is above the limit `name`."""
+    if amount > limit(name):
+        raise LimitError(
+            f"{what} is above the limit of {limit(name):,}; "
+            f"raise it with --limit {name}=N or orderopt.limits({name}=N)"
+        )

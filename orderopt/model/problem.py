@@ -1,0 +1,140 @@
+"""A monotone estimation problem: a domain, a sampling scheme and a function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+from orderopt.model.arrays import Array
+from orderopt.model.custom_scheme import Observations, Scheme
+from orderopt.model.domain import Domain
+from orderopt.model.errors import OrderoptError, under
+from orderopt.model.function import Formula, Tabulated, as_function
+from orderopt.model.numbers import Rational
+from orderopt.model.thresholds import Breakpoints, Pps, Rule, Thresholds
+
+
+class Problem:
+    """What to estimate, and from which kind of sample.
+
+    Args:
+        domain: The possible data vectors. With one instance, bare numbers will do.
+        breakpoints: A mapping from value to sampling probability, or one per instance.
+        f: The nonnegative function to estimate: an expression, a mapping from vectors to
+            values, or a callable that takes a tuple of `mpq`.
+        pps: In place of `breakpoints`, a PPS threshold, or one per instance.
+        scheme: In place of `breakpoints`, any monotone `Scheme`.
+        decimals: Round an expression's values to so many places, which allows roots.
+        names: The instances' names; v1, v2, ... by default.
+        name: A title for tables and reports.
+        description: More text for them.
+
+    >>> import itertools
+    >>> Problem(domain=itertools.product(range(4), repeat=2), pps=4, f="abs(v1 - v2)")
+    <Problem: f = abs(v1 - v2) on 16 vectors (v1, v2)>
+    """
+
+    def __init__(
+        self,
+        domain: Iterable[Any],
+        breakpoints: Any = None,
+        f: Any = None,
+        *,
+        pps: Any = None,
+        scheme: Scheme | Observations | Sequence[Rule] | None = None,
+        decimals: int | None = None,
+        names: Sequence[str] | None = None,
+        name: str = "",
+        description: str = "",
+    ) -> None:
+        if sum(given is not None for given in (breakpoints, pps, scheme)) != 1:
+            raise OrderoptError("give exactly one of breakpoints, pps and scheme")
+        self.name = name
+        self.description = description
+        with under("domain"):
+            self.domain = domain if isinstance(domain, Domain) else Domain.of(domain, names)
+        with under("function"):
+            self.function = as_function(f)
+            if decimals is not None:
+                if not isinstance(f, str) or not isinstance(decimals, int) or decimals < 0:
+                    raise OrderoptError("decimals is a count of places, and needs an expression")
+                self.function = Formula(f, decimals)
+        self._scheme: Observations | list[Rule]
+        with under("sampling"):
+            if isinstance(scheme, Scheme):
+                self._scheme = scheme.applied_to(self.domain)
+            elif isinstance(scheme, Observations):
+                self._scheme = scheme
+            else:
+                rules = scheme or _rules(breakpoints, Breakpoints.of) or _rules(pps, Pps.of)
+                self._scheme = _one_per_instance(rules, len(self.domain.axes))
+
+    @cached_property
+    def sampling(self) -> Thresholds | Observations:
+        """The scheme, applied to the domain."""
+        if isinstance(self._scheme, Observations):
+            return self._scheme
+        return Thresholds(self.domain, self._scheme)
+
+    @cached_property
+    def values(self) -> Tabulated:
+        """f at every vector."""
+        len(self.domain)  # a fault in the domain must not be blamed on the function
+        with under("function"):
+            values = self.function.tabulate(self.domain)
+            values.check_nonnegative(self.domain, "f")
+        return values
+
+    def f(self, vector: Any) -> Rational:
+        """The exact value of f at `vector`."""
+        return self.values[self.domain.index(vector)]
+
+    def thresholds(self, purpose: str) -> Thresholds:
+        """The sampling, which `purpose` needs to be by thresholds."""
+        if not isinstance(self.sampling, Thresholds):
+            raise OrderoptError(f"{purpose} needs breakpoints or PPS, not a custom scheme")
+        return self.sampling
+
+    def weigh(self, weights: Any) -> Tabulated:
+        """Tabulate and check weights, given in any form that f can take. None weighs all alike."""
+        f = self.values
+        with under("weights"):
+            values = as_function("1" if weights is None else weights).tabulate(self.domain, f)
+            values.check_nonnegative(self.domain, "the weight")
+            if values.distinct[-1] == 0:
+                raise OrderoptError("every weight is 0; at least one must be positive")
+        return values
+
+    def restricted(self, codes: Array) -> Problem:
+        """The same function and thresholds, on the vectors with these codes."""
+        sampling = copy(self.thresholds("restricting a problem"))
+        sampling.domain = self.domain.restricted(codes)
+        part = Problem(sampling.domain, f=self.function, scheme=sampling.rules, name=self.name)
+        part.sampling = sampling  # the axes are the same, so their levels need no second pass
+        return part
+
+    def __str__(self) -> str:
+        formula = self.function
+        f = f"f = {' '.join(formula.text.split())}" if isinstance(formula, Formula) else "f"
+        if isinstance(formula, Formula) and formula.decimals is not None:
+            f += f", rounded to {formula.decimals} decimals,"
+        return f"{f} on {len(self.domain):,} vectors ({', '.join(self.domain.names)})"
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self}>"
+
+
+def _rules(given: Any, convert: Callable[[Any], Rule]) -> list[Rule]:
+    if given is None:
+        return []
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        return [convert(given)]
+    return [convert(one) for one in given]
+
+
+def _one_per_instance(rules: Sequence[Rule], instances: int) -> list[Rule]:
+    if len(rules) not in (1, instances):
+        raise OrderoptError(f"there are {len(rules)} sampling rules for {instances} instances")
+    return list(rules) * (instances // len(rules))
