@@ -1,0 +1,120 @@
+"""Lower hulls of lower-bound functions.
+
+Each node has a *point*: its least seed and its lower bound. An estimator's mass may not pass
+above any point on a vector's path, and the vector's variance is least when the mass follows
+the lower hull of those points. Hulls run toward seed 0, so slopes are taken in that direction
+and equal the estimates.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from orderopt.compiler.tree import OutcomeTree, in_layers
+from orderopt.model.arrays import INT64_ROOM, Array, as_integers, objects
+from orderopt.model.numbers import ONE, ZERO, Rational
+
+
+class Points:
+    """The nodes' points, for exact comparisons of slopes. Node -1 is (seed 1, mass 0)."""
+
+    def __init__(self, tree: OutcomeTree) -> None:
+        seeds = tree.cuts
+        bounds = np.append(tree.problem.values.distinct, objects([ZERO]))
+        x, y = as_integers(seeds), as_integers(bounds)
+        if x and y and int(x[0].max()) * int(y[0].max()) < INT64_ROOM:
+            seeds, bounds = x[0], y[0]
+        self.x = seeds[np.append(tree.low, -1)]
+        self.y = bounds[np.append(tree.lower_bound, -1)]
+
+    def redundant(self, before: Array, middle: Array, after: Array) -> Array:
+        """Where the middle point is on or above the line between the other two."""
+        x, y = self.x[middle], self.y[middle]
+        rise, next_rise = y - self.y[before], self.y[after] - y
+        return np.asarray(rise * (x - self.x[after]) >= next_rise * (self.x[before] - x))
+
+
+class LeaderHulls:
+    """For each live node, the hull from there down along the path of its heirs.
+
+    The vector at the end of that path is the node's *leader*. These hulls do not depend on
+    the mass above, so one pass up the tree builds them all.
+
+    Attributes:
+        heir: Each node's chosen child; -1 for a leaf and where estimates are forced to 0.
+        corner: The last node on the path with the same lower bound. Earlier points never bind.
+        after: For a corner, the next vertex of its hull; -1 for a leaf.
+    """
+
+    def __init__(self, tree: OutcomeTree, heir: Array) -> None:
+        self.tree = tree
+        self.heir = np.where(np.append(tree.live, False), heir, -1)
+        self.corner = np.arange(len(tree), dtype=np.int32)
+        self.after = np.full(len(tree) + 1, -1, dtype=np.int32)
+        inner = np.flatnonzero(self.heir >= 0)
+        rises = tree.lower_bound[self.heir[:-1]] != tree.lower_bound
+        for nodes in reversed(list(in_layers(tree, inner[~rises[inner]]))):
+            self.corner[nodes] = self.corner[self.heir[nodes]]
+        if (corners := inner[rises[inner]]).size:
+            self._link(corners)
+
+    def _link(self, corners: Array) -> None:
+        points, after = Points(self.tree), self.after
+        after[corners] = self.corner[self.heir[corners]]
+        for nodes in reversed(list(in_layers(self.tree, corners[after[after[corners]] >= 0]))):
+            while nodes.size:
+                middle = after[nodes]
+                beyond = after[middle]
+                skip = (beyond >= 0) & points.redundant(nodes, middle, beyond)
+                nodes = nodes[skip]
+                after[nodes] = beyond[skip]
+
+    def tangent(self, node: int, seed: Rational, mass: Rational) -> tuple[Rational, int]:
+        """The least slope from (`seed`, `mass`) to the node's hull, and the vertex it meets."""
+        vertex = int(self.corner[node])
+        least = slope_to(self.tree, vertex, seed, mass)
+        while (beyond := int(self.after[vertex])) >= 0:
+            slope = slope_to(self.tree, beyond, seed, mass)
+            if slope > least:
+                break
+            least, vertex = slope, beyond
+        return least, vertex
+
+
+def slope_to(tree: OutcomeTree, node: int, seed: Rational, mass: Rational) -> Rational:
+    """The constant estimate that takes `mass` at `seed` to the node's point."""
+    return (tree.bound(node) - mass) / (seed - tree.cuts[tree.low[node]])
+
+
+def hull_predecessors(tree: OutcomeTree) -> Array:
+    """For each node, the previous vertex of the hull from seed 1 to its point, or -1.
+
+    Following these links from a leaf traces its vectors' v-optimal mass. Paths share their
+    hulls as persistent stacks, and skew-binary jump links pop many vertices in a few steps.
+    """
+    points = Points(tree)
+    previous, jump = (np.full(len(tree) + 1, -1, dtype=np.int32) for _ in range(2))
+    depth = np.append(np.ones(len(tree), dtype=np.int32), 0)
+
+    def pops(vertices: Array, nodes: Array) -> Array:
+        return (vertices >= 0) & points.redundant(previous[vertices], vertices, nodes)
+
+    for layer in in_layers(tree, np.flatnonzero(tree.live)):
+        previous[layer] = tree.parent[layer]
+        nodes = layer
+        while (nodes := nodes[pops(previous[nodes], nodes)]).size:
+            top = previous[nodes]
+            previous[nodes] = np.where(pops(jump[top], nodes), previous[jump[top]], previous[top])
+        top = previous[layer]
+        even = depth[top] - depth[jump[top]] == depth[jump[top]] - depth[jump[jump[top]]]
+        depth[layer], jump[layer] = depth[top] + 1, np.where(even, jump[jump[top]], top)
+    return previous[:-1]
+
+
+def hull_vertices(tree: OutcomeTree, previous: Array, node: int) -> list[tuple[Rational, Rational]]:
+    """The (seed, mass) vertices of the hull from seed 1 to the node's point."""
+    vertices = []
+    while node >= 0:
+        vertices.append((tree.cuts[tree.low[node]], tree.bound(node)))
+        node = previous[node]
+    return [(ONE, ZERO), *reversed(vertices)]

@@ -1,0 +1,85 @@
+"""Shrink a problem to the part that decides one outcome's estimate.
+
+Estimates are 0 while the lower bound is 0. So it is enough to keep the vectors below the last
+such outcome on the path, and one vector with f = 0 that stands in for all the others.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orderopt.compiler.solution import Goal
+from orderopt.model.arrays import Array
+from orderopt.model.domain import grid_codes
+from orderopt.model.function import Formula
+from orderopt.model.limits import check_limit
+from orderopt.model.problem import Problem
+from orderopt.model.scheme import exact_seed
+from orderopt.model.table import impossible_outcome
+from orderopt.model.thresholds import Thresholds
+
+#: A vector with f = 0 is sought among at most so many of an outcome's smallest vectors.
+_PROBE = 1 << 16
+
+
+def is_separable(problem: Problem, estimator: str, goal: Goal) -> bool:
+    """Whether a part of this problem gives the same estimates as the whole."""
+    exact = estimator in ("lstar", "ustar", "ht", "j") or (
+        estimator == "order" and not goal.order.has_edges
+    )
+    return exact and problem.domain.listed is None and isinstance(problem.function, Formula)
+
+
+def around(problem: Problem, goal: Goal, seen: Any, seed: object) -> tuple[Problem, Goal]:
+    """A smaller problem and goal with the same estimate at this outcome."""
+    sampling = problem.thresholds("a lookup in part of a domain")
+    label, value = sampling.label(seen), exact_seed(seed)
+    codes, level = sampling.codes(label), bisect_left(sampling.cuts, value)
+    reveals = [int(axis[c]) for axis, c in zip(sampling.levels, codes, strict=True) if c >= 0]
+    if min(reveals, default=level) < level or not all(_box(sampling, codes, level)):
+        raise impossible_outcome(problem, label, value)
+    top = len(sampling.cuts) - 1
+    for above in sorted({level, *(reveal + 1 for reveal in reveals if reveal < top)}):
+        if (zero := _find_zero(problem, _box(sampling, codes, above))) is not None:
+            below = [] if above == level else [_vectors(problem, _box(sampling, codes, above - 1))]
+            kept = np.hstack([zero, *below])
+            break
+    else:
+        kept = _vectors(problem, _box(sampling, codes, top))
+    if not kept.size:
+        raise impossible_outcome(problem, label, value)
+    part = problem.restricted(kept)
+    first = list(goal.order.first)
+    first = [v for v, found in zip(first, part.domain.find(first), strict=True) if found >= 0]
+    return part, replace(goal, order=replace(goal.order, first=first))
+
+
+def _box(sampling: Thresholds, codes: list[int], level: int) -> list[range]:
+    """For each instance, the codes that agree with the outcome at this larger seed."""
+    return [
+        range(code, code + 1)
+        if code >= 0 and sampling.levels[i][code] >= level
+        else range(sampling.unseen_count(i, level))
+        for i, code in enumerate(codes)
+    ]
+
+
+def _vectors(problem: Problem, box: list[range]) -> Array:
+    shape = [len(side) for side in box]
+    check_limit("vectors", math.prod(shape), "the number of vectors that this outcome depends on")
+    corner = np.array([[side.start] for side in box], dtype=np.int32)
+    return problem.domain.filtered(grid_codes(shape) + corner)
+
+
+def _find_zero(problem: Problem, box: list[range]) -> Array | None:
+    reach = int(_PROBE ** (1 / max(1, sum(len(side) > 1 for side in box))))
+    probe = _vectors(problem, [side[:reach] for side in box])
+    if not probe.size:
+        return None
+    f = problem.restricted(probe).values
+    return probe[:, [f.rank.argmin()]] if f.distinct[0] == 0 else None
