@@ -1,0 +1,39 @@
+"""Compile unbiased, nonnegative, order-optimal estimators for coordinated samples.
+
+These names are the core. `orderopt.analysis` judges tables, and `orderopt.data` applies them.
+"""
+
+from orderopt.api import Spec, Table, compile, load_rows, load_spec, load_table
+from orderopt.model.custom_scheme import Scheme
+from orderopt.model.errors import (
+    AmbiguousOrderError,
+    LimitError,
+    NoEstimatorError,
+    OrderoptError,
+    OrderoptWarning,
+)
+from orderopt.model.limits import limits
+from orderopt.model.order import Order
+from orderopt.model.problem import Problem
+from orderopt.verifier import Verification, verify
+
+__all__ = [
+    "AmbiguousOrderError",
+    "LimitError",
+    "NoEstimatorError",
+    "Order",
+    "OrderoptError",
+    "OrderoptWarning",
+    "Problem",
+    "Scheme",
+    "Spec",
+    "Table",
+    "Verification",
+    "compile",
+    "limits",
+    "load_rows",
+    "load_spec",
+    "load_table",
+    "verify",
+]
+__version__ = "0.1.0"

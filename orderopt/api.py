@@ -1,0 +1,136 @@
+"""The objects that users hold, which join the compiler to the file formats."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from orderopt.compiler import subtree
+from orderopt.compiler.pipeline import compile_table
+from orderopt.compiler.solution import Goal
+from orderopt.formats.files import PathLike, write_chunks
+from orderopt.formats.spec import SpecFile, read_spec
+from orderopt.model.errors import OrderoptError, quote
+from orderopt.model.numbers import Rational
+from orderopt.model.problem import Problem
+from orderopt.model.table import LookupTable
+
+#: `Spec.estimate` compiles smaller domains whole, so that it meets any fault that `compile` would.
+WHOLE_DOMAIN = 100_000
+
+
+class Table(LookupTable):
+    """An estimator, as one row for each outcome. See `LookupTable` for how to query it."""
+
+    @classmethod
+    def of(cls, table: LookupTable) -> Table:
+        """The same table, with `save`."""
+        return cls(table.problem, table.rows, table.estimator, table.claim, table.notes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as JSON, with all that is needed to verify and apply it.
+
+        An earlier file at `path` stays whole if this fails.
+        """
+        from orderopt.formats.table_writer import encode_table
+
+        write_chunks(path, encode_table(self))
+
+
+def compile(
+    problem: Problem,
+    order: Any = None,
+    *,
+    estimator: str | None = None,
+    ties: str | None = None,
+    weights: Any = None,
+    bits: int | None = None,
+) -> Table:
+    """Build an estimator's table. This proves nothing; `verify` does.
+
+    Args:
+        problem: What to estimate, and from which kind of sample.
+        order: A networkx DAG on vectors, where a -> b gives a priority; or an `Order`.
+        estimator: "order", "lstar", "ustar", "ht", "j", "minimax" or "weighted". By default
+            "order" with an order, "weighted" with weights, and otherwise "lstar".
+        ties: "low" or "high" settles an ambiguous order by a linear extension.
+        weights: How likely each vector is, in any form that f can take.
+        bits: Shorten the numbers to about so many bits. The table stays exactly unbiased.
+
+    Raises:
+        NoEstimatorError: If no unbiased nonnegative estimator exists.
+        AmbiguousOrderError: If none is optimal for the order.
+
+    >>> import networkx as nx
+    >>> order = nx.DiGraph([((3, 1), (3, 2)), ((3, 2), (3, 0)), ((2, 0), (2, 1))])
+    >>> compile(problem, order=order).estimate((3, None), seed="0.6")
+    mpq(8,3)
+    >>> compile(problem).estimate((3, None), seed="0.6")
+    mpq(4,3)
+    """
+    if not isinstance(problem, Problem):
+        raise OrderoptError(f"expected a Problem, not {quote(problem)}")
+    if estimator is None:
+        ordered = order is not None or ties not in (None, "error")
+        estimator = "order" if ordered else "lstar" if weights is None else "weighted"
+    goal = Goal.of(order, weights)
+    if ties is not None:
+        goal = replace(goal, order=replace(goal.order, ties=ties))
+    return Table.of(compile_table(problem, estimator, goal, bits))
+
+
+def load_table(path: PathLike) -> Table:
+    """Read a table that `Table.save` wrote. One that has been edited since is refused."""
+    from orderopt.formats.table_reader import read_table
+
+    table, intact = read_table(path)
+    if not intact:
+        raise OrderoptError(
+            "the table was edited after it was saved (its checksum does not match); "
+            "compile it again, or see what still holds with: orderopt verify",
+            place=str(path),
+        )
+    return Table.of(table)
+
+
+def load_rows(path: PathLike, problem: Problem, *, decimal: str | None = None) -> Table:
+    """Read anybody's rows for `problem` from CSV, to `verify` or to analyse them.
+
+    `decimal` is the decimal mark, "." or ",", for a file that could mean either.
+    """
+    from orderopt.formats.rows_csv import read_rows
+
+    return Table(problem, read_rows(path, problem, decimal), "imported")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spec(SpecFile):
+    """A problem with its `order`, `weights` and `estimator`, as a YAML file gives them."""
+
+    def compile(self, estimator: str | None = None, *, bits: int | None = None) -> Table:
+        """Build the table of the spec's estimator, or of another. Errors name their line."""
+        goal = Goal.of(self.order, self.weights)
+        with self.located():
+            return Table.of(compile_table(self.problem, estimator or self.estimator, goal, bits))
+
+    def estimate(self, seen: Any, seed: object) -> Rational:
+        """The exact estimate for one outcome. In a large grid, only its subtree is solved."""
+        return self.table_for(seen, seed).estimate(seen, seed)
+
+    def table_for(self, seen: Any, seed: object) -> Table:
+        """A table, perhaps of a small part of the domain, that has this outcome's estimate."""
+        problem, goal = self.problem, Goal.of(self.order, self.weights)
+        with self.located():
+            if problem.domain.extent > WHOLE_DOMAIN and subtree.is_separable(
+                problem, self.estimator, goal
+            ):
+                problem, goal = subtree.around(problem, goal, seen, seed)
+            return Table.of(compile_table(problem, self.estimator, goal))
+
+    def __repr__(self) -> str:
+        return f"<Spec {self.document.name}: estimator {self.estimator}>"
+
+
+def load_spec(path: PathLike) -> Spec:
+    """Read a YAML spec. Faults in it raise `OrderoptError` with the file, line and key."""
+    return Spec(**vars(read_spec(path)))

@@ -1,0 +1,1 @@
+"""Files in and out: specs, order graphs, saved tables and exported rows."""

@@ -1,0 +1,68 @@
+"""Open files with clear errors, and replace them whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from orderopt.model.errors import OrderoptError, at
+from orderopt.model.limits import check_limit, limit
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextmanager
+def explained(verb: str, path: PathLike) -> Iterator[None]:
+    """Report a failure of the operating system as "cannot `verb` `path`", with its cause."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise OrderoptError(f"cannot {verb} it: {cause.lower()}", place=str(path)) from None
+
+
+def read_bytes(path: PathLike, size_limit: str | None = None) -> bytes:
+    """The file's content, of at most as many bytes as the limit named `size_limit` allows."""
+    if "\0" in str(path):
+        raise OrderoptError(f"{str(path)!r} is not a file name")
+    with explained("read", path), open(path, "rb") as file:
+        if size_limit is None:
+            return file.read()
+        content = file.read(limit(size_limit) + 1)
+    with at(path):
+        check_limit(size_limit, len(content), "the size of the file")
+    return content
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` only if the block succeeds."""
+    with explained("write", path):
+        if os.path.exists(path) and not os.path.isfile(path):
+            yield Path(path)  # a pipe or a device cannot be replaced, and holds nothing to lose
+            return
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.tmp")
+        try:
+            draft.touch(exist_ok=False)
+            yield draft
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_chunks(path: PathLike, chunks: Iterable[str | bytes]) -> None:
+    """Replace the file with these chunks; text is written as UTF-8."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        for chunk in chunks:
+            file.write(chunk.encode() if isinstance(chunk, str) else chunk)

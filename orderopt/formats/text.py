@@ -1,0 +1,65 @@
+"""Work out how a text file is encoded. Every reader of text comes through here."""
+
+from __future__ import annotations
+
+import codecs
+import warnings
+from collections.abc import Iterable
+from itertools import chain
+
+from orderopt.model.errors import OrderoptError, OrderoptWarning, quote
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def detect_encoding(chunks: Iterable[bytes], name: object, advice: str) -> str:
+    """The encoding that a byte-order mark declares; else UTF-16, UTF-8 or Windows-1252.
+
+    The last is a guess, since code pages cannot be told apart, so it comes with a warning
+    that ends in `advice`.
+    """
+    chunks = iter(chunks)
+    head = next(chunks, b"")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:400:2], head[1:400:2]
+    if odd.count(0) > len(odd) // 2 or even.count(0) > len(even) // 2:
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    decoder, has_utf8 = codecs.getincrementaldecoder("utf-8")(), False
+    try:
+        for chunk in chain([head], chunks):
+            has_utf8 |= not decoder.decode(chunk).isascii()
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        if has_utf8 or not error.object[: error.start].isascii():
+            raise OrderoptError(f"it mixes UTF-8 with other bytes; {advice}") from None
+        message = f"{name} is not UTF-8, and was read as Windows-1252; if that is wrong, {advice}"
+        warnings.warn(message, OrderoptWarning, stacklevel=2)
+        return "cp1252"
+    return "utf-8"
+
+
+def check_encoding(encoding: str) -> str:
+    """The standard name of a text encoding."""
+    try:
+        b" ".decode(encoding, "ignore")
+    except (LookupError, ValueError):
+        raise OrderoptError(f"unknown encoding {quote(encoding)}") from None
+    return codecs.lookup(encoding).name
+
+
+def decode(content: bytes, name: object) -> str:
+    """The text of a whole file, without a byte-order mark and with plain line ends."""
+    encoding = detect_encoding([content], name, "save it as UTF-8")
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        raise OrderoptError("it is not text in UTF-8, UTF-16 or Windows-1252") from None
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
