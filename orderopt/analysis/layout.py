@@ -1,0 +1,88 @@
+"""Lay any table's rows over the outcome tree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from orderopt.compiler.dominance import Dominance
+from orderopt.compiler.tree import OutcomeTree, build_tree
+from orderopt.model.arrays import Array, pack
+from orderopt.model.errors import OrderoptError
+from orderopt.model.numbers import ZERO, Rational
+from orderopt.model.rows import Estimates
+from orderopt.model.scheme import exact_seed
+from orderopt.model.table import LookupTable, impossible_outcome
+
+#: Questions tend to come in runs about one problem, so its tree is kept.
+tree_of = lru_cache(maxsize=1)(build_tree)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A tree on whose every node the table's estimate is constant."""
+
+    tree: OutcomeTree
+    estimates: Estimates
+
+    def estimate(self, node: int) -> Rational:
+        """The estimate at one node."""
+        return self.estimates.pool[self.estimates.place[node]]
+
+    def node_of(self, seen: Any, seed: object) -> int:
+        """The node of an outcome."""
+        tree, value = self.tree, exact_seed(seed)
+        label, level = tree.problem.sampling.label(seen), np.searchsorted(tree.cuts, value)
+        nodes = np.flatnonzero((tree.label == label) & (tree.low < level) & (level <= tree.high))
+        if not nodes.size:
+            raise impossible_outcome(tree.problem, label, value)
+        return int(nodes[0])
+
+    def masses(self, path: list[int]) -> list[Rational]:
+        """The mass above each node of a path from a root, and then the mass through the last."""
+        masses = [ZERO]
+        for node in path:
+            low, high = self.tree.seeds(node)
+            masses.append(masses[-1] + self.estimate(node) * (high - low))
+        return masses
+
+    def optimal_range(self, node: int, mass: Rational) -> tuple[Rational, Rational]:
+        """What L* and U* would give at `node`, with this mass above it."""
+        if not self.tree.live[node]:
+            return ZERO, ZERO
+        least = (self.tree.bound(node) - mass) / self.tree.seeds(node)[1]
+        return least, self._dominance.greatest_demand(node, mass)[0]
+
+    @cached_property
+    def _dominance(self) -> Dominance:
+        return Dominance(self.tree)
+
+
+@lru_cache(maxsize=1)
+def layout_of(table: LookupTable) -> Layout:
+    """The table's estimates on its problem's tree, cut further wherever a row ends."""
+    tree, rows = tree_of(table.problem), table.rows
+    if not len(rows):
+        raise OrderoptError("the table has no rows")
+    sizes = [table.problem.sampling.label_count, len(rows.cuts)]
+
+    def containing(label: Array, low: Array, other_label: Array, other_low: Array) -> Array:
+        """For each other interval, the last of the first kind that starts at or below it."""
+        order = np.argsort(keys := pack([label, low], sizes))
+        wanted = pack([other_label, other_low], sizes)
+        return np.asarray(order[np.searchsorted(keys[order], wanted, side="right") - 1])
+
+    level = rows.levels_of(tree.cuts)
+    node = containing(tree.label, level[tree.low], rows.label, rows.low)
+    inside = (level[tree.low[node]] < rows.low) & (rows.low < level[tree.high[node]])
+    inside &= tree.label[node] == rows.label
+    if inside.any() or len(rows.cuts) > len(tree.cuts):
+        tree = tree.split(rows.cuts, node[inside], rows.low[inside])
+    row = containing(rows.label, rows.low, tree.label, tree.low)
+    covered = (rows.label[row] == tree.label) & (rows.low[row] <= tree.low)
+    for missing in np.flatnonzero(~covered | (rows.high[row] < tree.high))[:1]:
+        raise OrderoptError(f"the table has no row for all of {tree.describe(missing)}")
+    return Layout(tree, Estimates(rows.estimates.pool, rows.estimates.place[row]))

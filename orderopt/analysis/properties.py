@@ -1,0 +1,94 @@
+"""Exact properties of an unbiased table."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orderopt.analysis.layout import layout_of
+from orderopt.compiler.certificate import worst_ratio
+from orderopt.compiler.moments import exact_second_moments
+from orderopt.model.arrays import Array
+from orderopt.model.errors import OrderoptError
+from orderopt.model.numbers import ZERO, Rational, Vector
+from orderopt.model.scheme import exact_seed
+from orderopt.model.table import LookupTable
+
+
+class Ratio(NamedTuple):
+    """A competitive ratio, and a vector that has it."""
+
+    ratio: Rational
+    vector: Vector
+
+
+def competitive_ratio(table: LookupTable) -> Ratio:
+    """The greatest ratio of a vector's E[estimate²] to the least it could have.
+
+    >>> competitive_ratio(table)
+    Ratio(ratio=mpq(2,1), vector=(2, 1))
+    """
+    layout = layout_of(table)
+    ratio, vector = worst_ratio(layout.tree, layout.estimates)
+    return Ratio(ratio, table.problem.domain.vector(vector))
+
+
+def optimal_range(table: LookupTable, seen: Any, seed: object) -> tuple[Rational, Rational]:
+    """The least and greatest estimates that are best for some vector at this outcome.
+
+    The range depends on the table's own estimates at larger seeds. It is taken at the largest
+    seed that gives the same outcome and row.
+
+    >>> optimal_range(table, (3, None), "0.6")
+    (mpq(4,3), mpq(4,1))
+    """
+    layout = layout_of(table)
+    path = layout.tree.path(layout.node_of(seen, exact_seed(seed)))
+    return layout.optimal_range(path[-1], layout.masses(path)[-2])
+
+
+def is_in_range(table: LookupTable) -> bool:
+    """Whether every estimate lies in its optimal range, as in any admissible estimator.
+
+    >>> is_in_range(table)
+    True
+    """
+    layout = layout_of(table)
+    tree, estimates = layout.tree, layout.estimates.values
+    above = np.append(tree.sum_down(estimates * tree.widths(exact=True)), [ZERO])[tree.parent]
+    ranges = map(layout.optimal_range, range(len(tree)), above)
+    return all(low <= x <= high for x, (low, high) in zip(estimates, ranges, strict=True))
+
+
+def is_monotone(table: LookupTable) -> bool:
+    """Whether no estimate falls as the seed does, that is, as the sample shows more.
+
+    >>> is_monotone(table)
+    False
+    """
+    layout = layout_of(table)
+    estimates, parent = layout.estimates.values, layout.tree.parent
+    return bool((estimates >= estimates[parent])[parent >= 0].all())
+
+
+def dominates(table: LookupTable, other: LookupTable, *, strictly: bool = False) -> bool:
+    """Whether no vector has more variance under `table`; with `strictly`, some has less.
+
+    >>> import orderopt
+    >>> dominates(orderopt.compile(problem), orderopt.compile(problem, estimator="ht"))
+    True
+    """
+    first, second = table.problem, other.problem
+    if first is not second and (
+        list(first.domain) != list(second.domain)
+        or (first.values.values != second.values.values).any()
+    ):
+        raise OrderoptError("the tables are for different domains or functions")
+    ours, theirs = _second_moments(table), _second_moments(other)
+    return bool((ours <= theirs).all() and not (strictly and (ours == theirs).all()))
+
+
+def _second_moments(table: LookupTable) -> Array:
+    layout = layout_of(table)
+    return exact_second_moments(layout.tree, layout.estimates, np.arange(len(layout.tree.leaf)))
