@@ -1,0 +1,192 @@
+"""The commands that make, check and read tables."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import click
+
+import orderopt
+from orderopt.cli.running import NO, Command, emit, remark, say
+from orderopt.formats.export import as_csv
+from orderopt.model.claims import OrderClaim
+from orderopt.model.errors import OrderoptError, at
+from orderopt.model.numbers import show_decimal
+from orderopt.model.scheme import exact_seed
+
+decimal_option = click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if a CSV could mean either."
+)
+
+
+def is_saved_table(path: str) -> bool:
+    """Whether `path` names a saved table, as opposed to a spec or CSV."""
+    if path.lower().endswith(".json") or not os.path.isfile(path):
+        return path.lower().endswith(".json")
+    with open(path, "rb") as file:
+        return b'"orderopt-table"' in file.read(40)
+
+
+@click.command("compile", cls=Command)
+@click.argument("spec")
+@click.option("-o", "--output", metavar="TABLE.json", help="Save the table.")
+@click.option(
+    "--estimator", metavar="NAME", help="order, lstar, ustar, ht, j, minimax or weighted."
+)
+@click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text")
+@click.option("--no-verify", is_flag=True, help="Skip the proof.")
+@click.option(
+    "--bits", type=click.IntRange(1), metavar="N", help="Shorten numbers to about N bits."
+)
+def compile_(
+    spec: str,
+    output: str | None,
+    estimator: str | None,
+    form: str,
+    no_verify: bool,
+    bits: int | None,
+) -> int:
+    """Build the table of SPEC, prove it, and print it.
+
+    \b
+    Example:
+      orderopt compile specs/walkthrough.yaml -o walkthrough.json
+    """
+    if estimator is not None:
+        from orderopt.compiler.pipeline import check_estimator
+
+        check_estimator(estimator)
+    table = orderopt.load_spec(spec).compile(estimator, bits=bits)
+    proof = "not verified: nothing was proved" if no_verify else orderopt.verify(table)
+    if not proof:
+        remark(proof)
+        return NO
+    if output and output.lower().endswith(".csv"):
+        emit(as_csv(table), output)
+    elif output:
+        table.save(output)
+    if form == "text":
+        say(f"{table}\n\n{proof}")
+        return 0
+    from orderopt.formats.table_writer import encode_table
+
+    emit(as_csv(table) if form == "csv" else encode_table(table))
+    remark("\n".join([*table.notes, str(proof)]))
+    return 0
+
+
+@click.command(cls=Command)
+@click.argument("table", metavar="TABLE.json|ROWS.csv")
+@click.option("--spec", help="The problem that the rows are for. A CSV needs it.")
+@click.option("--optimal", is_flag=True, help="Also require optimality for the spec's order.")
+@decimal_option
+def verify(table: str, spec: str | None, optimal: bool, decimal: str | None) -> int:
+    """Prove a table unbiased and nonnegative, and whatever else it claims.
+
+    \b
+    Example:
+      orderopt verify walkthrough.json
+      orderopt verify rows.csv --spec specs/walkthrough.yaml
+    """
+    from orderopt.formats.rows_csv import parse_rows, read_rows
+    from orderopt.formats.table_reader import read_table
+
+    if spec is None:
+        if optimal or table.lower().endswith((".csv", ".tsv")):
+            raise click.UsageError("A CSV of rows, and --optimal, need --spec SPEC.")
+        saved, intact = read_table(table)
+        with at(table):
+            proof = orderopt.verify(saved)
+        say(proof)
+        if not intact:
+            say("FAILED: the file was edited after it was saved (its checksum does not match)")
+        return 0 if proof and intact else NO
+    given = orderopt.load_spec(spec)
+    with given.located():
+        if is_saved_table(table):
+            with at(table):
+                rows = parse_rows("".join(as_csv(orderopt.load_table(table))), table, given.problem)
+        else:
+            rows = read_rows(table, given.problem, decimal)
+        if optimal and given.order is None:
+            raise OrderoptError("--optimal needs a spec with an order", place=spec)
+        claim = OrderClaim(given.order.resolve(given.problem)) if given.order else None
+        proof = orderopt.verify(orderopt.Table(given.problem, rows, "imported", claim))
+    if not proof and proof.unbiased and not optimal:
+        say(f"{replace(proof, failure=None)}\nnote: {proof.failure}")
+        return 0
+    say(proof)
+    return 0 if proof else NO
+
+
+@click.command(cls=Command)
+@click.argument("source", metavar="SPEC|TABLE.json")
+@click.option("--seen", required=True, metavar="3,_", help="The values; _ or * if not sampled.")
+@click.option("--seed", required=True, help="The key's seed, in (0, 1].")
+@click.option("--explain", is_flag=True, help="Show how the estimate comes about.")
+def lookup(source: str, seen: str, seed: str, explain: bool) -> None:
+    """Print the exact estimate for one outcome.
+
+    \b
+    Example:
+      orderopt lookup specs/walkthrough.yaml --seen 3,_ --seed 0.6 --explain
+    """
+    entries: list[Any] = [
+        None if entry in ("_", "*", "") else entry for entry in split_vector(seen)
+    ]
+    with at("--seed"):
+        exact_seed(seed)
+    if is_saved_table(source):
+        table = orderopt.load_table(source)
+    else:
+        spec = orderopt.load_spec(source)
+        table = spec.table_for(entries, seed)
+        if table.problem is not spec.problem:
+            remark(f"note: only the {len(table.problem.domain):,} vectors that matter were checked")
+    estimate = table.estimate(entries, seed)
+    say(estimate if estimate.denominator == 1 else f"{estimate!s}\n≈ {show_decimal(estimate, 12)}")
+    if explain:
+        from orderopt import analysis
+
+        say(f"\n{analysis.explain(table, entries, seed)}")
+
+
+def split_vector(text: str) -> list[str]:
+    """The entries of ``3,1`` or ``(3, 1)``."""
+    return [entry.strip() for entry in text.strip().strip("()[]").split(",")]
+
+
+@click.command(cls=Command)
+@click.argument("path", default="spec.yaml")
+def init(path: str) -> None:
+    """Write a commented starter spec to PATH (spec.yaml by default, or - to print it).
+
+    \b
+    Example:
+      orderopt init change.yaml
+    """
+    from importlib.resources import files
+
+    if os.path.lexists(path):
+        raise OrderoptError("it exists already; choose another name", place=path)
+    emit([files("orderopt.formats").joinpath("starter.yaml").read_bytes()], path)
+    if path != "-":
+        remark(f"wrote {path}; next, run: orderopt compile {path}")
+
+
+@click.command(cls=Command)
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors.
+
+    \b
+    Example:
+      orderopt schema > orderopt.schema.json
+    """
+    from orderopt.formats.spec_schema import schema_text
+
+    emit([schema_text()])
+
+
+COMMANDS = (compile_, verify, lookup, init, schema)
