@@ -22,14 +22,21 @@ def scale(tree: OutcomeTree) -> Rational:
     return mpq(2) ** (greatest.numerator.bit_length() - greatest.denominator.bit_length())
 
 
+def scaled(tree: OutcomeTree, values: Array) -> Array:
+    """Rationals as floats in units of `scale`."""
+    unit = scale(tree)
+    # Dividing by a power of two is exact in floats too, and far faster, if they can hold it.
+    return floats(values) / float(unit) if 2**-200 < unit < 2**200 else floats(values / unit)
+
+
 def scaled_f(tree: OutcomeTree) -> Array:
     """The distinct values of f, as floats."""
-    return floats(tree.problem.values.distinct / scale(tree))
+    return scaled(tree, tree.problem.values.distinct)
 
 
 def variances(tree: OutcomeTree, estimates: Estimates) -> Array:
     """Each vector's variance, in floats."""
-    values = floats(estimates.pool / scale(tree))[estimates.place]
+    values = scaled(tree, estimates.pool)[estimates.place]
     covered = floats(ONE - tree.cuts)
     width = tree.widths(exact=False)
     # Welford's update adds only nonnegative terms, so a constant estimate has variance 0.
@@ -67,7 +74,7 @@ def least_second_moments(tree: OutcomeTree, vectors: Array | None = None) -> Arr
         terms = rise.values * rise.values / run.values
         return np.asarray(_sum_along(tree, previous, nodes, terms)[tree.leaf[vectors]])
     with np.errstate(all="ignore"):
-        terms = floats(rise.pool / scale(tree))[rise.place] ** 2 / floats(run.pool)[run.place]
+        terms = scaled(tree, rise.pool)[rise.place] ** 2 / floats(run.pool)[run.place]
     return np.asarray(_sum_along(tree, previous, nodes, terms)[tree.leaf])
 
 

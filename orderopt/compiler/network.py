@@ -116,11 +116,13 @@ class Network:
     def made_exact(self, mass: Array) -> Estimates:
         """Exactly unbiased estimates with nearly these masses."""
         inner, tree = mass[self.inner], self.tree
-        fraction, exponent = np.frexp(inner)
-        short = np.ldexp(np.rint(np.ldexp(fraction, _MASS_BITS)), exponent - _MASS_BITS)
         wanted = tree.problem.values.distinct[tree.lower_bound[self.nodes[self.inner]]]
         free = inner < self.bound[self.inner]
-        wanted[free] = objects(map(mpq, short[free].tolist())) * scale(tree)
+        fraction, exponent = np.frexp(inner[free])
+        digits = np.rint(np.ldexp(fraction, _MASS_BITS)).astype(np.int64)
+        exponents, which = np.unique(exponent - _MASS_BITS, return_inverse=True)
+        units = objects(scale(tree) * mpq(2) ** power for power in exponents.tolist())
+        wanted[free] = units[which] * digits.astype(object)
         return from_masses(tree, wanted)
 
 

@@ -25,7 +25,10 @@ def objects(values: Iterable[Any]) -> Array:
 
 def floats(values: Array) -> Array:
     """The nearest doubles to an array of rationals."""
-    return np.fromiter(map(to_float, values.tolist()), dtype=float, count=len(values))
+    try:
+        return values.astype(float)
+    except OverflowError:
+        return np.array([to_float(value) for value in values])
 
 
 def key_type(size: int) -> Any:
