@@ -24,7 +24,8 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    if collection_path == Path(__file__).parent / "tests" / "engines":
+    root = Path(__file__).parent
+    if collection_path in (root / "tests" / "engines", root / "orderopt" / "data" / "spark.py"):
         return not config.getoption("--engines")
     return None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from orderopt import __version__
-from orderopt.cli import analysing, compiling
+from orderopt.cli import analysing, compiling, exporting, sampling
 from orderopt.cli.running import run
 
 
@@ -21,7 +21,7 @@ def commands() -> None:
     """
 
 
-for _command in (*compiling.COMMANDS, *analysing.COMMANDS):
+for _command in (*compiling.COMMANDS, *analysing.COMMANDS, *exporting.COMMANDS, *sampling.COMMANDS):
     commands.add_command(_command)
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import click
 
 import orderopt
+from orderopt.cli import options
 from orderopt.cli.compiling import split_vector
 from orderopt.cli.running import Command, emit, remark, say, say_json
 
 
 @click.command(cls=Command)
 @click.argument("spec")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.as_json
 def compare(spec: str, as_json: bool) -> None:
     """Score the estimator of SPEC beside all the others.
 

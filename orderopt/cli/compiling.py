@@ -9,16 +9,13 @@ from typing import Any
 import click
 
 import orderopt
+from orderopt.cli import options
 from orderopt.cli.running import NO, Command, emit, remark, say
 from orderopt.formats.export import as_csv
 from orderopt.model.claims import OrderClaim
 from orderopt.model.errors import OrderoptError, at
 from orderopt.model.numbers import show_decimal
 from orderopt.model.scheme import exact_seed
-
-decimal_option = click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if a CSV could mean either."
-)
 
 
 def is_saved_table(path: str) -> bool:
@@ -81,7 +78,7 @@ def compile_(
 @click.argument("table", metavar="TABLE.json|ROWS.csv")
 @click.option("--spec", help="The problem that the rows are for. A CSV needs it.")
 @click.option("--optimal", is_flag=True, help="Also require optimality for the spec's order.")
-@decimal_option
+@options.decimal
 def verify(table: str, spec: str | None, optimal: bool, decimal: str | None) -> int:
     """Prove a table unbiased and nonnegative, and whatever else it claims.
 

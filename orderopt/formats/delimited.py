@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -23,12 +24,14 @@ class Header:
     Attributes:
         line: The number of the header's last line, counting from 1.
         columns: The position of each wanted column.
+        padded_quotes: Whether spaces come between a delimiter and an opening quote.
     """
 
     delimiter: str
     line: int
     cells: list[str]
     columns: list[int]
+    padded_quotes: bool
 
 
 def as_text_cell(text: str) -> str:
@@ -70,7 +73,8 @@ def find_header(head: Sequence[str], wanted: Sequence[str]) -> Header:
         except csv.Error:
             continue
     _, delimiter, line, cells = best
-    return Header(delimiter, line, cells, [find_column(name, cells) for name in wanted])
+    padded = re.search(f'(?m)(^|[{delimiter}]) +"', "".join(head)) is not None
+    return Header(delimiter, line, cells, [find_column(name, cells) for name in wanted], padded)
 
 
 def records(lines: Iterable[str], header: Header, name: object) -> Iterator[tuple[int, list[str]]]:
@@ -80,7 +84,9 @@ def records(lines: Iterable[str], header: Header, name: object) -> Iterator[tupl
     as is one that stops short of a wanted column.
     """
     body = islice(lines, header.line, None)
-    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        body, delimiter=header.delimiter, skipinitialspace=header.padded_quotes, strict=True
+    )
     width, line = len(header.cells), header.line + 1
     try:
         for cells in reader:

@@ -40,6 +40,21 @@ def read_bytes(path: PathLike, size_limit: str | None = None) -> bytes:
     return content
 
 
+def files_under(path: PathLike) -> list[Path]:
+    """`path` itself; or a folder's files, except hidden ones and markers such as _SUCCESS."""
+    folder = Path(path)
+    if not folder.is_dir():
+        return [folder]
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file() and not any(part[0] in "._" for part in file.relative_to(folder).parts)
+    ]
+    if not files:
+        raise OrderoptError("the folder has no files", place=str(path))
+    return files
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` only if the block succeeds."""

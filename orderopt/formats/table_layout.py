@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from msgspec import Raw, Struct
 
+from orderopt.model.thresholds import Breakpoints, Pps, Rule
+
 FORMAT = "orderopt-table"
 VERSION = 1
 
@@ -41,6 +43,18 @@ class SavedRule(_Part):
 
     pps: str | None = None
     breakpoints: dict[str, str] | None = None
+
+    @classmethod
+    def of(cls, rule: Rule) -> SavedRule:
+        """The stored form of `rule`."""
+        if isinstance(rule, Pps):
+            return cls(pps=str(rule.threshold))
+        steps = zip(rule.values, rule.probabilities, strict=True)
+        return cls(breakpoints={str(value): str(chance) for value, chance in steps})
+
+    def rule(self) -> Rule:
+        """The inverse of `of`."""
+        return Pps.of(self.pps) if self.pps else Breakpoints.of(self.breakpoints)
 
 
 class SavedScheme(_Part):

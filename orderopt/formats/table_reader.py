@@ -28,7 +28,7 @@ from orderopt.model.problem import Problem
 from orderopt.model.progress import track
 from orderopt.model.rows import Estimates, Rows
 from orderopt.model.table import LookupTable
-from orderopt.model.thresholds import Breakpoints, Pps, Thresholds
+from orderopt.model.thresholds import Thresholds
 
 
 def read_table(path: PathLike) -> tuple[LookupTable, bool]:
@@ -126,9 +126,7 @@ def _function(saved: layout.SavedFunction, domain: Domain) -> Function:
 
 def _scheme(saved: list[layout.SavedRule] | layout.SavedScheme, domain: Domain) -> Any:
     if isinstance(saved, list):
-        return [
-            Pps.of(rule.pps) if rule.pps else Breakpoints.of(rule.breakpoints) for rule in saved
-        ]
+        return [rule.rule() for rule in saved]
     cuts, observations = _seeds(saved.cuts), [_observation(seen) for seen in saved.observations]
     _require(len(saved.labels) == len(cuts) - 1, "arrays of unequal length")
     _require(len(set(observations)) == len(observations), "an observation is repeated")

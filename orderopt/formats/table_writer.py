@@ -20,7 +20,7 @@ from orderopt.model.problem import Problem
 from orderopt.model.progress import track
 from orderopt.model.rows import Estimates
 from orderopt.model.table import LookupTable
-from orderopt.model.thresholds import Pps, Thresholds
+from orderopt.model.thresholds import Thresholds
 
 #: Estimates with longer denominators than this, in bits, may be stored as differences.
 _SHORT = 64
@@ -115,14 +115,7 @@ def _sampling(problem: Problem) -> list[layout.SavedRule] | layout.SavedScheme:
         return layout.SavedScheme(
             _texts(sampling.cuts), observations, list(map(_raw, sampling.labels))
         )
-    return [
-        layout.SavedRule(pps=str(rule.threshold))
-        if isinstance(rule, Pps)
-        else layout.SavedRule(
-            breakpoints=dict(zip(_texts(rule.values), _texts(rule.probabilities), strict=True))
-        )
-        for rule in sampling.rules
-    ]
+    return list(map(layout.SavedRule.of, sampling.rules))
 
 
 def _observation(seen: Any) -> Any:

@@ -1,0 +1,198 @@
+"""From samples to an answer. Tables and named queries, in every engine, all come this way."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, overload
+
+import numpy as np
+import pyarrow as pa
+
+from orderopt.api import load_table
+from orderopt.data.above_domain import is_extensible, rows_above
+from orderopt.data.answer import Answer, Answers, caution
+from orderopt.data.design import as_names, check_coordinated, mismatch
+from orderopt.data.embedded import Embedded
+from orderopt.data.engine import Engine
+from orderopt.data.header import Header
+from orderopt.data.lookup_rows import check_summable, recent_lookup_rows
+from orderopt.data.queries import Query
+from orderopt.data.sample_file import Sample, as_sample
+from orderopt.data.sql.dialects import double
+from orderopt.data.sql.estimating import Outcomes, lookup_clauses, sums_query
+from orderopt.formats.files import PathLike
+from orderopt.model.errors import OrderoptError, OrderoptWarning
+from orderopt.model.numbers import exact, to_float
+from orderopt.model.table import LookupTable
+from orderopt.model.thresholds import Breakpoints
+
+
+@dataclass(frozen=True)
+class Held:
+    """A sample that an engine holds as `relation`. `name` is for messages."""
+
+    relation: str
+    header: Header
+    name: str
+
+
+@overload
+def estimate(
+    samples: Sequence[Sample | PathLike], table: Any = ..., *, by: None = ..., **options: Any
+) -> Answer: ...
+@overload
+def estimate(
+    samples: Sequence[Sample | PathLike],
+    table: Any = ...,
+    *,
+    by: str | Sequence[str],
+    **options: Any,
+) -> Answers: ...
+def estimate(  # type: ignore[misc]
+    samples: Sequence[Sample | PathLike],
+    table: LookupTable | PathLike | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    query: str | None = None,
+    where: str | None = None,
+    power: float | None = None,
+    estimator: str | None = None,
+) -> Answer | Answers:
+    """Estimate the sum of f over keys, from one sample for each instance.
+
+    Args:
+        samples: Samples or their paths, in the order of the instances.
+        table: A compiled table or its path.
+        by: Key or kept columns to group by. The result is then a list.
+        query: In place of a table: "l1", "l2", "lp", "increase", "decrease", "max", "min",
+            "jaccard", "union" or "intersection".
+        where: A condition in SQL on the key and kept columns.
+        power: The p of "lp".
+        estimator: "ustar" in place of "lstar", for a query about differences.
+
+    An `OrderoptWarning` says when too few keys carry the estimate for its interval to hold.
+
+    >>> from orderopt.data import sample
+    >>> june = sample({"plane": ["a", "b"], "n": [9, 4]}, key="plane", value="n", size=10)
+    >>> july = sample({"plane": ["b", "c"], "n": [6, 1]}, key="plane", value="n", size=10)
+    >>> estimate([june, july], query="l1").estimate
+    12.0
+    """
+    if not isinstance(samples, list | tuple):
+        raise OrderoptError("expected a list of samples, one for each instance")
+    with Embedded() as engine:
+        loaded = [as_sample(given, number) for number, given in enumerate(samples, 1)]
+        held = [Held(engine.register(one.rows), one.header, name) for one, name in loaded]
+        return answer(engine, held, table, query, where, by, power, estimator)
+
+
+def answer(
+    engine: Engine,
+    samples: Sequence[Held],
+    table: LookupTable | PathLike | None,
+    query: str | None,
+    where: str | None,
+    by: str | Sequence[str] | None,
+    power: float | None,
+    estimator: str | None,
+) -> Answer | Answers:
+    """`estimate`, for samples that `engine` holds."""
+    if not samples or (table is None) == (query is None):
+        raise OrderoptError("give samples, and either a table or a query")
+    designs, columns = [one.header.design for one in samples], as_names(by)
+    check_coordinated(designs, [one.name for one in samples])
+    outcomes = Outcomes([one.relation for one in samples], designs, where, columns)
+    if table is None:
+        named = Query.of(str(query), len(samples), power, estimator)
+        clauses, more, root = (
+            _query_terms(engine, outcomes, samples, named),
+            named.more_terms,
+            named.root,
+        )
+    elif power is None and estimator is None:
+        table = table if isinstance(table, LookupTable) else load_table(table)
+        clauses, more, root = _table_terms(engine, outcomes, samples, table), (), 1
+    else:
+        raise OrderoptError("a power and an estimator go with a query, not with a table")
+    complete, answers = all(one.header.complete for one in samples), Answers()
+    for row in engine.fetch(sums_query(clauses, outcomes.groups, outcomes.groups, more)):
+        group = {column: row[alias] for column, alias in zip(columns, outcomes.groups, strict=True)}
+        answers.append(Answer.of(row, group, exact=complete and not row["stderr"], root=root))
+    if warning := caution(answers):
+        warnings.warn(warning, OrderoptWarning, stacklevel=3)
+    return answers if columns else answers[0]
+
+
+def _table_terms(
+    engine: Engine, outcomes: Outcomes, samples: Sequence[Held], table: LookupTable
+) -> str:
+    _check_schemes(samples, table)
+    check_summable(table)
+    tops = [double(to_float(axis[-1])) for axis in table.problem.domain.axes]
+    above = [
+        f"CASE WHEN {x} > {top} THEN {x} END AS {x}"
+        for x, top in zip(outcomes.values, tops, strict=True)
+    ]
+    found = (
+        tuple(row.values()) for row in engine.fetch(outcomes.select(f"DISTINCT {', '.join(above)}"))
+    )
+    patterns = [
+        pattern
+        for pattern in sorted(found, key=lambda pattern: [x or 0 for x in pattern])
+        if any(pattern) and is_extensible(table.problem, pattern) and _is_certain(samples, pattern)
+    ]
+    rows = pa.concat_tables([recent_lookup_rows(table), *rows_above(table, tuple(patterns))])
+    rows = rows.rename_columns([*outcomes.values, *rows.column_names[len(samples) :]])
+    return lookup_clauses(outcomes, engine.register(rows), outcomes.values)
+
+
+def _is_certain(samples: Sequence[Held], pattern: Sequence[float | None]) -> bool:
+    pairs = zip(pattern, (one.header.design.rule for one in samples), strict=True)
+    return all(x is None or (rule and rule.probability(exact(x)) == 1) for x, rule in pairs)
+
+
+def _check_schemes(samples: Sequence[Held], table: LookupTable) -> None:
+    rules, axes = table.problem.thresholds("working with data").rules, table.problem.domain.axes
+    if len(samples) != len(rules):
+        raise OrderoptError(f"the table is for {len(rules)} samples, but {len(samples)} were given")
+    for one, rule, axis in zip(samples, rules, axes, strict=True):
+        own = one.header.design.rule
+        if own != rule and not (
+            own and all(own.probability(x) == rule.probability(x) for x in axis)
+        ):
+            error = mismatch("schemes", one.name, one.header.design.scheme, "the table", rule)
+            error.message += "; compile a table for the samples' scheme, or use --query"
+            raise error
+
+
+def _query_terms(engine: Engine, outcomes: Outcomes, samples: Sequence[Held], query: Query) -> str:
+    first = samples[0]
+    for one in samples:
+        design = one.header.design
+        if isinstance(design.rule, Breakpoints):
+            raise OrderoptError(
+                "it was drawn with breakpoints, so it needs a table", place=one.name
+            )
+        if query.power and design.distinct != first.header.design.distinct:
+            raise mismatch(
+                "schemes", first.name, first.header.design.scheme, one.name, design.scheme
+            )
+    thresholds = np.array([one.header.thresholds() for one in samples])
+    if query.estimator == "ustar" and len(np.unique(thresholds)) > 1:
+        raise OrderoptError("the closed form of U* needs PPS samples with equal thresholds")
+    function = partial(_batch_terms, query, thresholds, outcomes.values, outcomes.groups)
+    numbers = ["estimate", "variance", *query.more_terms]
+    relation = engine.transform(outcomes.select(), function, outcomes.groups, numbers)
+    return f"orderopt_terms AS (SELECT * FROM {relation})"
+
+
+def _batch_terms(
+    query: Query, thresholds: Any, values: Sequence[str], groups: Sequence[str], batch: Any
+) -> dict[str, Any]:
+    seeds, *columns = (batch.column(x).to_numpy(zero_copy_only=False) for x in ("seed", *values))
+    seen = np.column_stack(columns)
+    limits = np.where(np.isnan(seen), thresholds[:, 1], thresholds[:, 0])
+    return {**{group: batch.column(group) for group in groups}, **query.terms(seen, seeds, limits)}

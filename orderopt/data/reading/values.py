@@ -1,0 +1,46 @@
+"""The SQL that turns a column into numbers."""
+
+from __future__ import annotations
+
+import re
+
+from orderopt.data.embedded import Embedded
+from orderopt.data.reading.parts import Part
+from orderopt.data.sql.dialects import literal
+from orderopt.formats.numerals import choose_decimal, numeral, separators
+from orderopt.model.errors import OrderoptError
+
+
+def as_number(engine: Embedded, part: Part, column: str, decimal: str | None) -> str:
+    """A double: NULL where the cell is empty, and NaN where its text is no number."""
+    kind = engine.run(f"DESCRIBE SELECT {column} FROM {part.relation}")["column_type"][0].as_py()
+    if kind == "FLOAT" or kind.startswith("DECIMAL"):  # through text, 0.1 stays 0.1
+        return f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
+    if re.fullmatch(r'U?[A-Z]*INT(EGER)?|DOUBLE|BOOLEAN|"NULL"', kind):
+        return f"CAST({column} AS DOUBLE)"
+    if kind != "VARCHAR" and not kind.startswith("ENUM"):
+        raise OrderoptError(f"the values have the type {kind}, which is not a number")
+    text = f"TRIM(REPLACE(CAST({column} AS TEXT), '\N{MINUS SIGN}', '-'), ' \t\u00a0')"
+    mark = decimal or _detect_decimal(engine, part, text)
+    bare = f"REPLACE(REGEXP_REPLACE({text}, {literal(separators(mark))}, '', 'g'), ',', '.')"
+    return f"""CASE WHEN REGEXP_FULL_MATCH(CAST({column} AS TEXT), '[0-9]+')
+            THEN CAST(CAST({column} AS TEXT) AS DOUBLE)
+        WHEN {_is_numeral(text, mark)} THEN COALESCE(TRY_CAST({bare} AS DOUBLE), 'NaN')
+        WHEN {text} <> '' THEN CAST('NaN' AS DOUBLE) END"""
+
+
+def _is_numeral(text: str, mark: str) -> str:
+    return f"REGEXP_FULL_MATCH({text}, {literal(numeral(mark))})"
+
+
+def _detect_decimal(engine: Embedded, part: Part, text: str) -> str:
+    (examples,) = engine.run(
+        f"""SELECT MIN(cell) FILTER (point AND NOT comma) AS point_only,
+            MIN(cell) FILTER (comma AND NOT point) AS comma_only,
+            COALESCE(MIN(cell) FILTER (point AND comma AND cell LIKE '%,%'),
+                MIN(cell) FILTER (point AND comma)) AS either
+        FROM (SELECT cell, {_is_numeral("cell", ".")} AS point, {_is_numeral("cell", ",")} AS comma
+            FROM (SELECT {text} AS cell FROM {part.relation})
+            WHERE cell LIKE '%.%' OR cell LIKE '%,%')"""
+    ).to_pylist()
+    return choose_decimal(**examples, delimiter=part.delimiter)

@@ -1,0 +1,122 @@
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import orderopt
+from orderopt import data
+from tests import FIXTURES
+
+ROWS = {"id": list(range(300)), "n": [1 + i % 13 for i in range(300)]}
+
+
+def part(start, stop):
+    return {name: column[start:stop] for name, column in ROWS.items()}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "chance"),
+    [
+        ({"pps": 20}, lambda n: n / 20),
+        ({"pps": 4, "distinct": True}, lambda n: 1 / 4),
+        ({"breakpoints": {3: 0.1, 5: 0.5, 9: 1}}, lambda n: 0 if n < 3 else 0.1 if n < 5 else 0.5 if n < 9 else 1),
+    ],
+)  # fmt: skip
+def test_threshold_samples(scheme, chance):
+    drawn = data.sample(ROWS, "id", "n", salt="x", **scheme)
+    pairs = zip(*ROWS.values(), strict=True)
+    assert set(drawn.rows["id"].to_pylist()) == {
+        str(i) for i, n in pairs if data.key_seed(i, salt="x") <= chance(n)
+    }
+
+
+def test_bottom_k():
+    ranks = sorted((data.key_seed(i) / n, str(i)) for i, n in zip(*ROWS.values(), strict=True))
+    drawn = data.sample(ROWS, "id", "n", size=5)
+    assert set(drawn.rows["id"].to_pylist()) == {key for _, key in ranks[:5]}
+    assert drawn.header.ranks == (ranks[4][0], ranks[5][0])
+
+
+@pytest.mark.parametrize(
+    "scheme", [{"pps": 20}, {"size": 1}, {"size": 40}, {"size": 200}, {"size": 300}]
+)
+def test_merging_equals_sampling_the_whole(scheme):
+    parts = [
+        data.sample(part(*ends), "id", "n", **scheme) for ends in [(0, 150), (150, 152), (152, 300)]
+    ]
+    merged, whole = data.merge(parts), data.sample(ROWS, "id", "n", **scheme)
+    assert (merged.header, merged.rows) == (whole.header, whole.rows)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        ({}, "two samples hold the key"),
+        ({"salt": "b"}, "salts differ: sample 1 has '', but sample 2 has 'b'"),
+        ({"pps": 5}, "pps 20, but sample 2 has pps 5"),
+        ({"keep": "n"}, "kept columns differ"),
+    ],
+)
+def test_what_does_not_merge(other, message):
+    with pytest.raises(orderopt.OrderoptError, match=message):
+        data.merge(
+            [data.sample(ROWS, "id", "n", **({"pps": 20} | changes)) for changes in ({}, other)]
+        )
+
+
+def test_a_kept_column_has_one_value_per_key():
+    with pytest.raises(
+        orderopt.OrderoptError, match=r"'colour' has several values for the key \(1\)"
+    ):
+        data.sample({"id": [1, 1], "colour": ["red", None]}, "id", keep="colour", pps=1)
+
+
+def test_round_trip_with_columns_named_like_ours(tmp_path):
+    drawn = data.sample(
+        {"value": ["a"], "Seed": ["b"], "total": [3]}, "value", "total", keep="Seed", pps=1
+    )
+    drawn.save(tmp_path / "s")
+    loaded = data.load_sample(tmp_path / "s")
+    assert loaded.header == drawn.header
+    assert loaded.rows.to_pylist() == [
+        {"value": "a", "Seed": "b", "_value": 3, "_seed": data.key_seed("a")}
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [("pps", {"pps": 20}), ("size", {"size": 10}), ("breakpoints", {"breakpoints": {5: "1/3"}})],
+)
+def test_samples_of_format_1_still_open(name, scheme):
+    stored = data.load_sample(FIXTURES / f"sample-1-{name}.parquet")
+    fresh = data.sample(ROWS, "id", "n", keep="n", salt="format 1", **scheme)
+    assert (stored.header, stored.rows.to_pylist()) == (fresh.header, fresh.rows.to_pylist())
+
+
+def with_header(rows, **changes):
+    header = json.loads(rows.schema.metadata[b"orderopt"]) | changes
+    return rows.replace_schema_metadata({"orderopt": json.dumps(header)})
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda rows: rows[1:], "edited or is incomplete"),
+        (lambda rows: rows.set_column(2, "value", pa.array([1.0] * len(rows))), "edited or is incomplete"),
+        (lambda rows: rows.drop_columns("seed"), "should have the columns"),
+        (lambda rows: with_header(rows, salt="other"), "has a wrong seed"),
+        (lambda rows: with_header(rows, format_version=2, more=1), "version 2.*upgrade"),
+        (lambda rows: with_header(rows, length="many"), "header is damaged"),
+        (lambda rows: rows.replace_schema_metadata(None), "not a sample"),
+    ],
+)  # fmt: skip
+def test_edited_samples(tmp_path, edit, message):
+    pq.write_table(edit(pq.read_table(FIXTURES / "sample-1-pps.parquet")), tmp_path / "s")
+    with pytest.raises(orderopt.OrderoptError, match=f"s: .*{message}"):
+        data.load_sample(tmp_path / "s")
+
+
+def test_a_truncated_sample(write):
+    with pytest.raises(orderopt.OrderoptError, match="cut short"):
+        data.load_sample(write((FIXTURES / "sample-1-pps.parquet").read_bytes()[:-100]))
