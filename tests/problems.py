@@ -38,6 +38,12 @@ class Case:
         rng.shuffle(vectors)
         if rng.random() < 0.3:
             vectors.sort(key=self.oracle.f.get, reverse=rng.random() < 0.5)
+        if rng.random() < 0.25:  # several chains, interleaved
+            strands = [rng.randrange(3) for _ in vectors]
+            chains = (
+                [v for v, s in zip(vectors, strands, strict=True) if s == i] for i in range(3)
+            )
+            return nx.DiGraph(edge for chain in chains for edge in itertools.pairwise(chain))
         density, graph = rng.choice([0, 0.1, 0.3, 0.6]), nx.DiGraph()
         graph.add_edges_from(
             e for e in itertools.combinations(vectors, 2) if rng.random() < density

@@ -6,7 +6,7 @@ import heapq
 
 import numpy as np
 
-from orderopt.model.arrays import Array
+from orderopt.model.arrays import Array, pack
 
 
 class Adjacency:
@@ -30,14 +30,34 @@ def topological_order(edges: Array, preferred: Array) -> tuple[Array, Array]:
     place = np.empty(count, dtype=np.int64)
     place[preferred] = np.arange(count)
     edges = place[edges]
-    linked = np.zeros(count, dtype=bool)
-    linked[edges] = True
-    taken, strand = _take_least_available(edges, linked)
-    # A vertex without edges is always available, so it goes just before the first linked
-    # vertex that is less preferred.
-    loose = np.flatnonzero(~linked)
-    merged = np.insert(taken, np.searchsorted(np.maximum.accumulate(taken), loose), loose)
-    return preferred[merged], preferred[strand][place]
+    if max(np.bincount(ends).max() for ends in edges) == 1:
+        taken, strand = _merge_chains(edges, count)
+    else:
+        linked = np.zeros(count, dtype=bool)
+        linked[edges] = True
+        taken, strand = _take_least_available(edges, linked)
+        # A vertex without edges is always available, so it goes just before the first linked
+        # vertex that is less preferred.
+        loose = np.flatnonzero(~linked)
+        taken = np.insert(taken, np.searchsorted(np.maximum.accumulate(taken), loose), loose)
+    return preferred[taken], preferred[strand][place]
+
+
+def _merge_chains(edges: Array, count: int) -> tuple[Array, Array]:
+    """The same for disjoint chains, by pointer doubling instead of a step for each vertex.
+
+    A vertex waits for the least preferred one before it on its chain, and then follows at once.
+    """
+    back, waits_for = np.arange(count, dtype=np.int32), np.arange(count, dtype=np.int32)
+    depth = np.zeros(count, dtype=np.int32)
+    back[edges[1]], depth[edges[1]] = edges[0], 1
+    is_head = depth == 0
+    for _ in range(count.bit_length()):
+        np.maximum(waits_for, waits_for.take(back), out=waits_for)
+        depth += depth.take(back)
+        back = back.take(back)
+    reached = np.flatnonzero(is_head[back])
+    return reached[np.argsort(pack([waits_for[reached], depth[reached]], [count, count]))], back
 
 
 def _take_least_available(edges: Array, linked: Array) -> tuple[Array, Array]:

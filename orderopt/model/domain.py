@@ -6,8 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
-from operator import itemgetter
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
 
 #: The columns that follow the instances in a table's rows.
 ROW_COLUMNS = ("seed_low", "seed_high", "estimate", "estimate_float", "variance")
+#: Vectors are read so many at a time, so that each is fetched from main memory only once.
+_CHUNK = 2048
 
 
 class Domain:
@@ -124,7 +125,7 @@ class Domain:
             raise OrderoptError(f"the vector {shown} is not in the domain")
         return index
 
-    def find(self, vectors: Sequence[Any]) -> Array:
+    def find(self, vectors: Iterable[Any]) -> Array:
         """The number of each vector, or -1 for one that is not in the domain."""
         columns = zip(_columns(vectors, len(self.axes)), self.axes, strict=True)
         codes = [_encode(entries, _exact_values(entries), axis) for entries, axis in columns]
@@ -182,14 +183,18 @@ def instance_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return names
 
 
-def _columns(vectors: Sequence[Any], width: int) -> list[list[Any]]:
-    if not set(map(type, vectors)) <= {tuple, list}:
-        vectors = [as_tuple(vector) for vector in vectors]
-    if set(map(len, vectors)) - {width}:
-        odd = next(vector for vector in vectors if len(vector) != width)
-        shown = quote(", ".join(map(str, odd)))[1:-1]
-        raise OrderoptError(f"the vector ({shown}) has {len(odd)} entries, not {width}")
-    return [list(map(itemgetter(i), vectors)) for i in range(width)]
+def _columns(vectors: Iterable[Any], width: int) -> list[list[Any]]:
+    entries: list[Any] = []
+    remaining = iter(vectors)
+    while chunk := list(islice(remaining, _CHUNK)):
+        if not set(map(type, chunk)) <= {tuple, list}:
+            chunk = [as_tuple(vector) for vector in chunk]
+        if set(map(len, chunk)) != {width}:
+            odd = next(vector for vector in chunk if len(vector) != width)
+            shown = quote(", ".join(map(str, odd)))[1:-1]
+            raise OrderoptError(f"the vector ({shown}) has {len(odd)} entries, not {width}")
+        entries += chain.from_iterable(chunk)
+    return [entries[i::width] for i in range(width)]
 
 
 def _exact_values(entries: list[Any]) -> dict[Any, Rational]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,8 @@ class Order:
             return Precedence(problem, first, by, np.hstack(edges), self.ties)
 
 
-def _numbered(vectors: Sequence[Any], domain: Domain) -> Array:
-    vectors = list(vectors)
+def _numbered(given: Iterable[Any], domain: Domain) -> Array:
+    vectors = list(given)
     numbers = domain.find(vectors)
     for position in np.flatnonzero(numbers < 0)[:1].tolist():
         with under(position):
@@ -81,13 +82,13 @@ def _graph_edges(graph: Any, domain: Domain) -> Array:
         raise OrderoptError(f"expected a networkx DiGraph or an Order, not {quote(graph)}")
     if not graph.is_directed():
         raise OrderoptError("the graph is undirected; an order needs a DiGraph")
-    successors = [following for _, following in graph.adjacency()]
+    successors = list(map(itemgetter(1), graph.adjacency()))
     try:
         sources = _numbered(graph, domain)
     except OrderoptError as error:
         error.key = ()  # a graph's nodes have no position that the user would know
         raise
     # Converting the targets afresh is faster than hashing each into a table of nodes.
-    targets = _numbered(list(chain.from_iterable(successors)), domain)
+    targets = _numbered(chain.from_iterable(successors), domain)
     counts = np.fromiter(map(len, successors), dtype=np.int64, count=len(successors))
     return np.array([np.repeat(sources, counts), targets])

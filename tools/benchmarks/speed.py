@@ -4,6 +4,7 @@ import itertools
 import random
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +28,33 @@ def compiling(folder, *arguments):
     return process("-m", "orderopt", "compile", spec(folder, *arguments), "--no-verify")
 
 
+def random_dag(n):
+    import networkx as nx
+
+    vectors = list(itertools.product(range(n + 1), repeat=2))
+    random.Random(0).shuffle(vectors)
+    return nx.path_graph(vectors, nx.DiGraph)
+
+
 def whole_processes(folder):
-    lines = []
-    for n, name in itertools.product((500, 1000), ("lstar", "by")):
-        ours = compiling(folder, n, CHOICES[name])
-        script = process("-m", "tools.benchmarks.baselines", n, name, repeats=1)
-        seconds = f"{ours.seconds:.2f} s", f"{script.seconds:.1f} s"
-        lines.append([f"{name}, {{0..{n}}}²", *seconds, f"{script.seconds / ours.seconds:.1f}"])
-    show(lines, ["whole process", "orderopt", "Script", "times faster"])
+    lines, start = [], process("-m", "orderopt", "compile", spec(folder, 1), "--no-verify").seconds
+    for n in (500, 1000):
+        times = {name: compiling(folder, n, choice).seconds for name, choice in CHOICES.items()}
+        # No file holds a DAG of this size well, so it is timed in a helper, and start-up is added.
+        with ProcessPoolExecutor(1) as helper:
+            times["random DAG"] = start + helper.submit(dag_time, folder, n).result()
+        for name, seconds in times.items():
+            lines.append(
+                [f"{name}, {{0..{n}}}²", f"{seconds:.2f} s", f"{seconds / times['lstar']:.1f}"]
+            )
+            if name in ("lstar", "by"):
+                script = process("-m", "tools.benchmarks.baselines", n, name, repeats=1).seconds
+                lines[-1] += [f"{script:.1f} s", f"{script / seconds:.1f}"]
+    show(lines, ["whole process", "orderopt", "÷ L*", "Script", "times faster"])
+
+
+def dag_time(folder, n):
+    return compile_time(folder, n, order=random_dag(n))[0]
 
 
 def memory(folder):
@@ -91,14 +111,10 @@ def floor(table):
 
 
 def stages(folder):
-    import networkx as nx
-
     lines, of_lstar, saved = [], {}, Path(folder, "t.json")
     for n in (500, 1000):
-        vectors = list(itertools.product(range(n + 1), repeat=2))
-        random.Random(0).shuffle(vectors)
         for name in (*CHOICES, "random DAG"):
-            dag = None if name in CHOICES else nx.path_graph(vectors, nx.DiGraph)
+            dag = None if name in CHOICES else random_dag(n)
             seconds, table = compile_time(folder, n, CHOICES.get(name, ""), order=dag)
             lstar = of_lstar.setdefault(n, seconds)  # which comes first
             verify, proof = timed(lambda table=table: orderopt.verify(table))
