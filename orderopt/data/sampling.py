@@ -41,7 +41,7 @@ def plan(engine: Engine, source: Source, design: Design) -> Plan:
     counts = Counts(audit["row_count"], audit["null_keys"], audit["empty_values"])
     if audit["bad_values"]:
         return Plan(sample_query(source, design), counts, audit["bad_values"], False)
-    millionths = audit["fractions"] and not audit["long_fractions"] and audit["total"] < 2**53 / 1e6
+    millionths = audit["millionths"] and audit["total"] < 2**53 / 1e6
     query = sample_query(source, design, audited=True, millionths=bool(millionths))
     least = audit["least"] and (ONE if design.distinct else exact(audit["least"]))
     certain = design.rule is not None and (least is None or design.rule.probability(least) == 1)

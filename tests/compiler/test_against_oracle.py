@@ -46,7 +46,7 @@ def test_partial_orders(case):
 
 def test_random_orders_include_both_ambiguous_and_harmless_ties():
     verdicts = []
-    for case in map(random_case, range(150)):
+    for case in map(random_case, range(250)):
         graph = case.random_dag()
         if nx.dag_longest_path_length(graph) < len(case.vectors) - 1:
             verdicts.append(check_order(case.problem, case.oracle, graph, graph))

@@ -62,7 +62,11 @@ def count_query(source: Source) -> str:
 
 
 def _counts(source: Source) -> str:
-    keyed = " AND ".join(f"CAST({key} AS TEXT) <> ''" for key in source.keys)
+    # The engine folds the test of the type, and so need not write out every integer.
+    keyed = " AND ".join(
+        f"{key} IS NOT NULL AND (TYPE_NAME({key}) LIKE '%int%' OR CAST({key} AS TEXT) <> '')"
+        for key in source.keys
+    )
     return f"""COUNT(*) AS row_count,
         COUNT(*) - COUNT(CASE WHEN {keyed} THEN 1 END) AS null_keys,
         COUNT(*) - COUNT({source.number}) AS empty_values"""
@@ -75,8 +79,8 @@ def audit_query(source: Source) -> str:
         COUNT(CASE WHEN {is_bad(number)} THEN 1 END) AS bad_values,
         MIN(CASE WHEN {number} > 0 THEN {number} END) AS least,
         SUM({number}) AS total,
-        COUNT(CASE WHEN ROUND({number}) <> {number} THEN 1 END) AS fractions,
-        COUNT(CASE WHEN ROUND({number} * 1e6) / 1e6 <> {number} THEN 1 END) AS long_fractions
+        MIN(CASE WHEN FLOOR({number}) <> {number}
+            THEN CAST(ROUND({number} * 1e6) / 1e6 = {number} AS INT) END) AS millionths
         FROM {source.relation}"""
 
 
@@ -102,7 +106,9 @@ def sample_query(
     totals.append(
         f"SUM(ROUND({number} * 1e6)) / 1e6 AS total" if millionths else f"SUM({number}) AS total"
     )
-    checks = {f"total > {_LARGEST}": fail("the sum is not finite for the key ", shown)}
+    # As a filter, the test for a null key would be pushed down and made on every raw row.
+    checks = {" OR ".join(f"COALESCE({key}, '') = ''" for key in keys): "0"}
+    checks[f"total > {_LARGEST}"] = fail("the sum is not finite for the key ", shown)
     if not audited:
         totals.append(f"MIN({number}) AS least")
         checks["least < 0"] = fail("a value is negative for the key ", shown)
@@ -137,7 +143,7 @@ def sample_query(
             SELECT {", ".join([*keys, *kept])},
                 CASE {guards} ELSE CAST({amount} AS DOUBLE) END AS amount,
                 {_seed(keys, design.salt)} AS seed
-            FROM orderopt_totals WHERE {" AND ".join(f"{key} <> ''" for key in keys)}
+            FROM orderopt_totals
         )
         SELECT {", ".join(columns)}
         FROM orderopt_seeded AS seeded WHERE seeded.amount > 0 {choice}"""
