@@ -17,13 +17,13 @@ from orderopt.model.progress import track
 def extend(
     hulls: LeaderHulls,
     leaderless: Array | None = None,
-    choose: Callable[[int, Rational], tuple[Rational, int]] | None = None,
+    choose: Callable[[int, Rational], int] | None = None,
 ) -> Rays:
     """Give every node the estimate that its leader demands.
 
     A node is heading for a hull vertex, its *target*. An heir keeps its parent's target, or
     moves on to the next vertex once that is reached; any other child starts a new extension.
-    For nodes flagged `leaderless`, ``choose(node, mass above)`` gives the estimate and target.
+    For nodes flagged `leaderless`, ``choose(node, mass above)`` gives the target instead.
     """
     tree = hulls.tree
     rays = Rays(tree)
@@ -39,7 +39,7 @@ def extend(
             _, goal[i] = hulls.tangent(nodes[i], tree.cuts[level], rays.mass(nodes[i], level))
         if leaderless is not None and choose is not None:
             for i in np.flatnonzero(leaderless[nodes]):
-                _, goal[i] = choose(nodes[i], rays.mass(nodes[i], level))
+                goal[i] = choose(nodes[i], rays.mass(nodes[i], level))
         target[nodes] = goal
         # Heading for the same point as before needs no new ray.
         bounds, levels = tree.lower_bound[goal], tree.low[goal]

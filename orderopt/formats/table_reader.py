@@ -13,7 +13,7 @@ from msgspec import Raw
 
 from orderopt.formats import table_layout as layout
 from orderopt.formats.files import PathLike, read_bytes
-from orderopt.formats.table_writer import checksum
+from orderopt.formats.table_writer import checksum, compact_fields
 from orderopt.formats.text import decode
 from orderopt.model.arrays import Array, objects, pack
 from orderopt.model.claims import BoundClaim, Claim, OrderClaim
@@ -38,17 +38,15 @@ def read_table(path: PathLike) -> tuple[LookupTable, bool]:
         if not content.startswith(b'{\n"'):  # some other program has written it
             content = decode(content, path).encode(errors="replace")
         try:
-            fields = _fields(content)
+            _check_version(content)
             saved = msgspec.json.decode(content, type=layout.SavedTable)
-            compact = {key: msgspec.json.format(value, indent=-1) for key, value in fields.items()}
-            intact = checksum(compact) == saved.checksum
-            del compact
+            intact = checksum(compact_fields(saved)) == saved.checksum
             return _table(saved), intact
         except (ValueError, OverflowError, ZeroDivisionError, RecursionError) as error:
             raise OrderoptError(f"the table is cut short or damaged ({error})") from None
 
 
-def _fields(content: bytes) -> dict[str, Raw]:
+def _check_version(content: bytes) -> None:
     is_object = re.match(rb"\s*\{", content)
     fields = msgspec.json.decode(content, type=dict[str, Raw]) if is_object else {}
     if "format" not in fields or msgspec.json.decode(fields["format"]) != layout.FORMAT:
@@ -60,7 +58,6 @@ def _fields(content: bytes) -> dict[str, Raw]:
             f"({layout.VERSION}); upgrade orderopt"
         )
     _require(version >= 1, "no such format version")
-    return fields
 
 
 def _require(condition: Any, fault: str) -> None:

@@ -52,12 +52,18 @@ def encode_table(table: LookupTable) -> Iterator[bytes]:
         list(_differences(estimates)),
         layout.SavedRows(list(map(_raw, seen)), _raw(rows.low), _raw(rows.high), _raw(index)),
     )
-    fields = {key: msgspec.json.encode(x) for key, x in msgspec.structs.asdict(saved).items()}
+    fields = compact_fields(saved)
     fields["checksum"] = msgspec.json.encode(checksum(fields))
     for position, (key, value) in enumerate(fields.items()):
         yield f'{"," if position else "{"}\n"{key}": '.encode()
         yield value
     yield b"\n}\n"
+
+
+def compact_fields(saved: layout.SavedTable) -> dict[str, bytes]:
+    """Each top-level field as JSON without spaces."""
+    fields = msgspec.structs.asdict(saved).items()
+    return {key: msgspec.json.format(msgspec.json.encode(x), indent=-1) for key, x in fields}
 
 
 def checksum(fields: Mapping[str, bytes]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import warnings
 from collections.abc import Iterable
 from itertools import chain
@@ -15,6 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Without the few sequences that Windows-1252 text does contain, such as É or ß before a quote.
+_UTF8_LETTER = re.compile(
+    rb"[\xc2-\xc5\xce-\xd1\xd7-\xd9][\x80-\xbf]|[\xe0-\xe8\xea-\xf0][\x80-\xbf]{2}"
 )
 
 
@@ -32,18 +37,20 @@ def detect_encoding(chunks: Iterable[bytes], name: object, advice: str) -> str:
     even, odd = head[0:400:2], head[1:400:2]
     if odd.count(0) > len(odd) // 2 or even.count(0) > len(even) // 2:
         return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    decoder, has_utf8 = codecs.getincrementaldecoder("utf-8")(), False
-    try:
-        for chunk in chain([head], chunks):
-            has_utf8 |= not decoder.decode(chunk).isascii()
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError as error:
-        if has_utf8 or not error.object[: error.start].isascii():
-            raise OrderoptError(f"it mixes UTF-8 with other bytes; {advice}") from None
-        message = f"{name} is not UTF-8, and was read as Windows-1252; if that is wrong, {advice}"
-        warnings.warn(message, OrderoptWarning, stacklevel=2)
-        return "cp1252"
-    return "utf-8"
+    decoder, is_utf8, has_utf8 = codecs.getincrementaldecoder("utf-8")(), True, False
+    for chunk in chain([head], chunks, [b""]):
+        has_utf8 = has_utf8 or (not chunk.isascii() and bool(_UTF8_LETTER.search(chunk)))
+        try:
+            decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError:
+            is_utf8 = False
+    if is_utf8:
+        return "utf-8"
+    if has_utf8:
+        raise OrderoptError(f"it mixes UTF-8 with other bytes; {advice}")
+    message = f"{name} is not UTF-8, and was read as Windows-1252; if that is wrong, {advice}"
+    warnings.warn(message, OrderoptWarning, stacklevel=2)
+    return "cp1252"
 
 
 def check_encoding(encoding: str) -> str:

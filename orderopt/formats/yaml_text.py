@@ -56,7 +56,7 @@ class Document:
     def place(self, key: Key) -> str:
         """The file and line of `key`, or of as much of it as exists."""
         line, matched = 1, 0
-        for path, event in Document._read(self):
+        for path, event in self._read():
             here = tuple(part for container in path for part in container.step)
             if len(here) > matched and here == key[: len(here)]:
                 line, matched = event.start_mark.line + 1, len(here)
@@ -167,6 +167,11 @@ class Document:
         else:
             line = self.text.count("\n", 0, getattr(error, "position", 0))
             cause = str(error).partition("\n")[0]
-        if "\t" in "".join(self.text.split("\n")[line : line + 1]):
+        nearby = self.text.split("\n")[max(line - 1, 0) : line + 1]
+        if "\t" in "".join(nearby[-1:]):
             cause = "the line has a tab; indent with spaces"
+        elif "\N{NO-BREAK SPACE}" in "".join(nearby):
+            cause = "there is a no-break space here or on the line above; use a plain space"
+        elif nearby:
+            cause += f", in {quote(nearby[-1].strip())}"
         return OrderoptError(f"not valid YAML: {cause}", place=f"{self.name}:{line + 1}")

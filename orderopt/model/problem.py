@@ -54,7 +54,9 @@ class Problem:
         self.name = name
         self.description = description
         with under("domain"):
-            self.domain = domain if isinstance(domain, Domain) else Domain.of(domain, names)
+            self.domain = (
+                domain if isinstance(domain, Domain) and not names else Domain.of(domain, names)
+            )
         with under("function"):
             self.function = as_function(f)
             if decimals is not None:
@@ -70,6 +72,8 @@ class Problem:
             else:
                 rules = scheme or _rules(breakpoints, Breakpoints.of) or _rules(pps, Pps.of)
                 self._scheme = _one_per_instance(rules, len(self.domain.axes))
+        if self.domain is not domain:  # only a spec's grid may be too large to evaluate now
+            _ = self.values
 
     @cached_property
     def sampling(self) -> Thresholds | Observations:

@@ -55,6 +55,14 @@ def test_walkthrough_without_an_order_is_ambiguous(problem):
     assert dict(zip(error.vectors, error.estimates, strict=True)) == {(2, 1): 2, (2, 0): 4}
 
 
+def test_with_ties_the_papers_condition_does_not_make_ustar_order_optimal():
+    problem = orderopt.Problem(range(3), {1: "1/4", 2: "3/4"}, {0: 2, 1: 1, 2: 2})
+    assert "holds" in orderopt.compile(problem, estimator="ustar").notes[0]
+    with pytest.raises(orderopt.AmbiguousOrderError) as caught:
+        orderopt.compile(problem, orderopt.Order(by="-f"))
+    assert caught.value.estimates == (mpq(4, 3), 2)
+
+
 def test_the_term_that_the_paper_omits_decides_for_uneven_breakpoints(problem):
     uneven = orderopt.Problem(problem.domain, dict(enumerate(UNEVEN, 1)), "max(0, v1 - v2)")
     assert analysis.v_optimal(uneven, (3, 0))[1].value == 2 / (mpq(4, 5) - mpq(1, 10))

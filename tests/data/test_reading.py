@@ -99,6 +99,11 @@ def test_null_keys_empty_values_and_padding_are_counted(write):
     )
 
 
+def test_a_row_of_totals_is_kept_with_a_warning(write):
+    with pytest.warns(orderopt.OrderoptWarning, match="row of totals"):
+        assert totals(write(CLEAN + "Total,,1236.8\n")) == TOTALS | {"Total": 1236.8}
+
+
 def test_an_empty_file_with_a_header(write):
     assert totals(write("name,amount\n")) == {}
 
@@ -120,6 +125,7 @@ def test_an_empty_file_with_a_header(write):
         ("name;amount\na;1.234\n", "could have decimals or a thousands separator.*--decimal"),
         ("name;amount\na;1.5\nb;1,5\n", "decimal point but '1,5' a decimal comma"),
         ("name,amount\nZoë,1\n".encode() + b"\xe9,1\n", "mixes UTF-8 with other bytes"),
+        (b"name,amount\n\xe9,1\n" + "Zoë,1\n".encode(), "mixes UTF-8 with other bytes"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (b"PK\x03\x04", "ZIP archive or a workbook"),
         (b"PAR1 and no more", "data.csv: "),

@@ -101,6 +101,7 @@ def test_graph_files(load, tmp_path, table, form):
         ({"sampling": "{pps: 1:30}"}, "2: sampling.pps: '1:30' is not a number; a colon"),
         ({"sampling": "{pps: no}"}, "2: sampling.pps: 'no' is not a number"),
         ({"sampling": "\n\tpps: 3"}, "3: not valid YAML: the line has a tab"),
+        ({"sampling": "\n pps:\u00a03\n a: b"}, "4: not valid YAML: there is a no-break space"),
         ({"sampling": "{}"}, "2: sampling: give either"),
         ({"domain": "{instances: 2, values: [0, 1,5, 2]}"}, "1: domain.values: is 1,5 one number or two"),
         ({"domain": "{instances: 2, values: {to: 10, step: 3}}"}, "1: domain.values.to: steps of 3 from 0 do not reach 10"),

@@ -81,7 +81,7 @@ def test_damaged_tables(table, tmp_path, edit, message):
 def test_reformatting_is_not_editing(table, tmp_path):
     path = tmp_path / "t.json"
     table.save(path)
-    text = json.dumps(json.loads(path.read_text()), indent=2)
+    text = json.dumps(json.loads(path.read_text()), indent=2, sort_keys=True)
     path.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert list(orderopt.load_table(path)) == list(table)
 

@@ -15,6 +15,11 @@ def test_a_callable_divides_exactly_and_may_index():
     assert Problem([0, 1], pps=2, f=lambda v: [5, 0.1][v[0]]).f(1) == mpq(1, 10)
 
 
+def test_a_callable_is_evaluated_at_once():
+    problems = [Problem([1], pps=1, f=lambda v: factor * v[0]) for factor in (2, 3)]  # noqa: B023
+    assert [problem.f(1) for problem in problems] == [2, 3]
+
+
 def test_vectors_in_any_numeric_form():
     problem = Problem(np.array([[0.1, 2], [0.1, 2], [0, 1]]), pps=[1, "5/2"], f="v1")
     assert list(problem.domain) == [(0, 1), (mpq(1, 10), 2)]

@@ -6,6 +6,7 @@ from orderopt.compiler.dominance import Dominance, condition_failure
 from orderopt.compiler.extension import extend
 from orderopt.compiler.solution import Goal, Solution
 from orderopt.compiler.tree import OutcomeTree
+from orderopt.model.numbers import Rational
 
 
 def solve(tree: OutcomeTree, goal: Goal) -> Solution:
@@ -15,7 +16,18 @@ def solve(tree: OutcomeTree, goal: Goal) -> Solution:
     answer depends on the mass above, and is searched for.
     """
     dominance = Dominance(tree)
-    rays = extend(dominance.hulls, dominance.contested, dominance.greatest_demand)
+    heading_for: dict[int, int] = {}
+
+    def choose(node: int, mass: Rational) -> int:
+        if node in heading_for:
+            return heading_for.pop(node)
+        # Until the first point that binds it, the greatest demand stays the greatest.
+        step = target = dominance.greatest_demand(node, mass)[1]
+        while step != node:
+            heading_for[step], step = target, int(tree.parent[step])
+        return target
+
+    rays = extend(dominance.hulls, dominance.contested, choose)
     note = "The paper's condition for U* to be order-optimal "
     if (failure := condition_failure(tree, dominance.contested)) is None:
         note += "holds at every outcome with a positive lower bound."

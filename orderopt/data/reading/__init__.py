@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import glob
 import os
+import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +18,7 @@ from orderopt.data.reading.values import as_number
 from orderopt.data.sql.sampling import Source, is_bad
 from orderopt.formats.files import files_under
 from orderopt.formats.text import check_encoding
-from orderopt.model.errors import OrderoptError, at, quote
+from orderopt.model.errors import OrderoptError, OrderoptWarning, at, quote
 from orderopt.model.progress import track
 
 
@@ -62,10 +64,8 @@ def read(
             f"SELECT {', '.join(texts)}, {numbers[-1]} AS c{len(texts)} FROM {part.relation}"
         )
         if part.delimiter:
-            padded = " OR ".join(f"{key} <> TRIM({key})" for key in source.keys)
-            trimmed += engine.run(f"SELECT COUNT(*) FROM {part.relation} WHERE {padded}")[0][
-                0
-            ].as_py()
+            trimmed += _count_padded(engine, part, source)
+            _warn_of_totals(engine, part, source)
     engine.run(f"CREATE VIEW {source.relation} AS {_union(selects)}")
 
     def bad_value(count: int) -> OrderoptError:
@@ -108,6 +108,22 @@ def matching_files(patterns: Any) -> list[Path]:
 def _text(part: Part, column: str) -> str:
     """Cells of CSV lose the spaces around them. Other keys keep their type, to be checked."""
     return f"TRIM({column}) AS {column}" if part.delimiter else column
+
+
+def _count_padded(engine: Embedded, part: Part, source: Source) -> int:
+    padded = " OR ".join(f"{key} <> TRIM({key})" for key in source.keys)
+    return int(engine.run(f"SELECT COUNT(*) FROM {part.relation} WHERE {padded}")[0][0].as_py())
+
+
+def _warn_of_totals(engine: Embedded, part: Part, source: Source) -> None:
+    """A spreadsheet's row of totals would double the sum, but it might be a real key."""
+    is_last = f"rowid = (SELECT MAX(rowid) FROM {part.relation})"
+    for row in engine.run(
+        f"SELECT {source.keys[0]} FROM {part.relation} WHERE {is_last}"
+    ).to_pylist():
+        if re.fullmatch(r"(?i)\s*((grand )?totals?|sum|summe|gesamt):?\s*", row["c0"] or ""):
+            message = f"{part.name} ends with the key {quote(row['c0'])}, which was read as data"
+            warnings.warn(f"{message}; if it is a row of totals, remove it", OrderoptWarning, 2)
 
 
 def _union(selects: list[str]) -> str:
