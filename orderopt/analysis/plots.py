@@ -67,7 +67,7 @@ def plot_variance(tables: Sequence[LookupTable]) -> Figure:
     'order'
     """
     domain = tables[0].problem.domain
-    figure = new_figure(9.6, 3.1)
+    figure = new_figure(9.6, 3.35)
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm
 

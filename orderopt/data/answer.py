@@ -11,7 +11,7 @@ from typing import Any
 from orderopt.model.display import Shown, Summary
 
 #: With fewer effective keys than this, the normal interval is not to be trusted.
-FEW_KEYS = 30
+FEW_KEYS = 20
 _Z = NormalDist().inv_cdf(0.975)
 
 
@@ -21,7 +21,7 @@ class Answer(Shown):
 
     Attributes:
         sampled_keys: How many keys of the samples took part.
-        effective_keys: How many equally uncertain keys would be as informative.
+        effective_keys: How many equally uncertain keys would give as normal a sum.
         reliable: False if too few keys carry the estimate for the interval to hold.
         unbiased: False for a root or a ratio of sums.
         group: The values of the `by` columns.

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from orderopt.data.answer import FEW_KEYS
 from orderopt.data.design import Design, unused_name
 from orderopt.data.lookup_rows import check_summable, data_sampling, lookup_rows
 from orderopt.data.sql.dialects import double, name, relation, render
@@ -75,7 +76,7 @@ def as_sql(
     outcomes = Outcomes(samples, designs, where, by)
     labels = [unused_name(column, _RESULTS) for column in by]
     sums = sums_query(lookup_clauses(outcomes, lookup, instances), outcomes.groups, labels)
-    steps.append(("The estimate. Trust estimate ± 1.96 stderr from 30 effective keys up.", sums))
+    steps.append((f"The estimate. Its stderr needs {FEW_KEYS} effective keys to be trusted.", sums))
     statements = [f"-- {comment}\n{render(query, dialect)};\n\n" for comment, query in steps]
     if with_rows:
         yield from _table_statements(lookup_rows(table), lookup, dialect)

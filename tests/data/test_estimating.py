@@ -101,6 +101,11 @@ def test_groups_and_conditions_add_up(method):
         )
 
 
+def test_equal_keys_all_count_as_effective():
+    drawn = data.sample({"id": list(range(400))}, "id", pps=10)
+    assert data.estimate([drawn], query="union").effective_keys == pytest.approx(len(drawn))
+
+
 @pytest.mark.parametrize("where", ["id < 40", "id < 0"])
 def test_few_keys_bring_a_warning(where):
     with pytest.warns(orderopt.OrderoptWarning, match="too few keys"):

@@ -20,6 +20,7 @@ def main():
     methods = {
         "fitted table, pps 1000": ({"pps": pair.pps}, {"table": table}),
         "--query l1, size 2049": ({"size": 2049}, {"query": "l1"}),
+        "--query l1, size 200": ({"size": 200}, {"query": "l1"}),
         "--query l1, size 20": ({"size": 20}, {"query": "l1"}),
     }
     lines = []

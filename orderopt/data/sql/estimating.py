@@ -135,14 +135,14 @@ def sums_query(
 ) -> str:
     """Add up ``orderopt_terms`` by `groups`, which come out named `labels`.
 
-    ``effective_keys`` is the number of equal contributions that would make the variance
-    estimate as steady as it is. The columns in `more` are summed too.
+    ``effective_keys`` is (Σ s²)³ / (Σ s³)² over the keys' standard errors s: the number of
+    equal keys whose sum would be as near to normal. The columns in `more` are summed too.
     """
     columns = [
         f"terms.{group} AS {name(label)}" for group, label in zip(groups, labels, strict=True)
     ]
     columns += [f"COALESCE(SUM(terms.{x}), 0) AS {x}" for x in ("estimate", *more)]
-    spread = "SUM(ABS(terms.variance))"
+    skew = "POWER(SUM(POWER(ABS(terms.variance), 1.5e0)), 2e0 / 3)"
     grouping = ", ".join(f"terms.{group}" for group in groups)
     tail = f"GROUP BY {grouping} ORDER BY {grouping}" if groups else ""
     return f"""
@@ -150,6 +150,5 @@ def sums_query(
         SELECT {", ".join(columns)},
             SQRT(GREATEST(COALESCE(SUM(terms.variance), 0), 0)) AS stderr,
             COUNT(*) AS sampled_keys,
-            COALESCE({spread} * {spread} / NULLIF(SUM(terms.variance * terms.variance), 0), 0)
-                AS effective_keys
+            COALESCE(POWER(SUM(ABS(terms.variance)) / NULLIF({skew}, 0), 3), 0) AS effective_keys
         FROM orderopt_terms AS terms {tail}"""
