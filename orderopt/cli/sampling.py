@@ -25,7 +25,7 @@ def _exactly_one(**given: object) -> None:
 
 
 def _refuse_to_replace_data(output: str, patterns: tuple[str, ...]) -> None:
-    from orderopt.data.reading import matching_files
+    from orderopt.data.reading.paths import matching_files
 
     refuse_overwrite(output, map(str, matching_files(patterns)))
 

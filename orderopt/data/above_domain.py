@@ -16,7 +16,7 @@ import numpy as np
 from orderopt.compiler.estimators import ESTIMATORS
 from orderopt.compiler.pipeline import compile_table
 from orderopt.compiler.solution import Goal
-from orderopt.data.lookup_rows import lookup_rows
+from orderopt.data.lookup_rows import data_sampling, lookup_rows
 from orderopt.model.arrays import Array, objects
 from orderopt.model.claims import BoundClaim, OrderClaim
 from orderopt.model.domain import Domain, grid_codes
@@ -27,6 +27,7 @@ from orderopt.model.numbers import ZERO, exact
 from orderopt.model.order import Order
 from orderopt.model.problem import Problem
 from orderopt.model.table import LookupTable
+from orderopt.model.thresholds import Rule
 
 #: For each instance, a value above the domain, or None for any value in it.
 Pattern = tuple[float | None, ...]
@@ -35,15 +36,19 @@ Pattern = tuple[float | None, ...]
 _BATCH = 500_000
 
 
+def is_certain(rules: Sequence[Rule | None], pattern: Pattern) -> bool:
+    """Whether these rules always sample the pattern's values."""
+    pairs = zip(pattern, rules, strict=True)
+    return all(x is None or (rule and rule.probability(exact(x)) == 1) for x, rule in pairs)
+
+
 def is_extensible(problem: Problem, pattern: Pattern) -> bool:
     """Whether the pattern's values are always sampled, and f is defined beyond the domain."""
-    rules = problem.thresholds("working with data").rules
-    pairs = zip(pattern, rules, strict=True)
-    certain = all(value is None or rule.probability(exact(value)) == 1 for value, rule in pairs)
-    is_grid = problem.domain.listed is None or problem.domain.extent == math.prod(
-        problem.domain.shape
+    return (
+        problem.domain.extent == math.prod(problem.domain.shape)
+        and isinstance(problem.function, Formula | Callback)
+        and is_certain(data_sampling(problem).rules, pattern)
     )
-    return certain and is_grid and isinstance(problem.function, Formula | Callback)
 
 
 @lru_cache(maxsize=1)
@@ -70,23 +75,20 @@ def rows_above(table: LookupTable, patterns: tuple[Pattern, ...]) -> list[Any]:
 
 def _problem_above(problem: Problem, patterns: Sequence[Pattern]) -> Problem | None:
     domain = problem.domain
-    extra = [sorted(set(column) - {None}) for column in zip(*patterns, strict=True)]
-    axes = [
-        np.append(a, objects(map(exact, more))) for a, more in zip(domain.axes, extra, strict=True)
-    ]
-    code = [
-        {x: size + i for i, x in enumerate(more)}
-        for size, more in zip(domain.shape, extra, strict=True)
-    ]
+    axes, code_of = [], []
+    for axis, column in zip(domain.axes, zip(*patterns, strict=True), strict=True):
+        extra = sorted(set(column) - {None})
+        axes.append(np.append(axis, objects(map(exact, extra))))
+        code_of.append({value: len(axis) + i for i, value in enumerate(extra)})
     blocks = []
     for pattern in patterns:
         shape = [size if x is None else 1 for size, x in zip(domain.shape, pattern, strict=True)]
-        corner = [[codes.get(x, 0)] for codes, x in zip(code, pattern, strict=True)]
+        corner = [[codes.get(x, 0)] for codes, x in zip(code_of, pattern, strict=True)]
         blocks.append(grid_codes(shape) + np.array(corner, dtype=np.int32))
     wide = Domain(axes, domain.names, domain.where)
     if not (codes := wide.filtered(np.hstack(blocks))).size:
         return None
-    rules = problem.thresholds("working with data").rules
+    rules = data_sampling(problem).rules
     return Problem(wide.restricted(codes), f=problem.function, scheme=rules)
 
 

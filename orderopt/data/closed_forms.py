@@ -229,8 +229,8 @@ def _lstar_excess(power: float, values: Array, limits: Array, seeds: Array) -> A
 def _lstar_range(power: float, values: Array, limits: Array, seeds: Array) -> Array:
     if len(values) == 2:
         swap = values[0] < values[1]
-        ordered = (np.where(swap, pair[::-1], pair) for pair in (values, limits))
-        return _lstar_excess(power, *ordered, seeds)  # type: ignore[call-arg]
+        values, limits = (np.where(swap, pair[::-1], pair) for pair in (values, limits))
+        return _lstar_excess(power, values, limits, seeds)
     total, number = np.zeros(len(seeds)), np.arange(len(values))[:, None]
     for i, chance, hiding, lasts, below in _maxima(values, limits):
         lost = _bound_when_lost(values[i], limits[i], limits)

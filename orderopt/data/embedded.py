@@ -22,14 +22,13 @@ class EngineError(OrderoptError):
 
 
 class Embedded:
-    """An `Engine` for one ``with`` block. What does not fit in `memory` spills to `folder`."""
+    """An `Engine` for one ``with`` block. What does not fit in `memory` spills to disk."""
 
     def __init__(self, memory: str | None = None) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="orderopt-")
-        self.folder = Path(self._scratch.name)
         self._numbers = itertools.count()
         settings: dict[str, Any] = {
-            "temp_directory": str(self.folder / "spill"),
+            "temp_directory": str(self.new_file()),
             "autoinstall_known_extensions": False,
         }
         try:
@@ -51,8 +50,12 @@ class Embedded:
         self._scratch.cleanup()
 
     def new_name(self) -> str:
-        """A name for a relation or a scratch file."""
+        """A name for a relation."""
         return f"relation_{next(self._numbers)}"
+
+    def new_file(self) -> Path:
+        """A path for a scratch file, which lasts as long as the block."""
+        return Path(self._scratch.name, self.new_name())
 
     def run(self, sql: str) -> Any:
         """Run SQL that is written for DuckDB, and return the result as an Arrow table."""

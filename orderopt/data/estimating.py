@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from orderopt.api import load_table
-from orderopt.data.above_domain import is_extensible, rows_above
+from orderopt.data.above_domain import Pattern, is_certain, is_extensible, rows_above
 from orderopt.data.answer import Answer, Answers, caution
 from orderopt.data.design import as_names, check_coordinated, mismatch
 from orderopt.data.embedded import Embedded
@@ -25,7 +25,8 @@ from orderopt.data.sql.dialects import double
 from orderopt.data.sql.estimating import Outcomes, lookup_clauses, sums_query
 from orderopt.formats.files import PathLike
 from orderopt.model.errors import OrderoptError, OrderoptWarning
-from orderopt.model.numbers import exact, to_float
+from orderopt.model.numbers import to_float
+from orderopt.model.problem import Problem
 from orderopt.model.table import LookupTable
 from orderopt.model.thresholds import Breakpoints
 
@@ -39,19 +40,7 @@ class Held:
     name: str
 
 
-@overload
 def estimate(
-    samples: Sequence[Sample | PathLike], table: Any = ..., *, by: None = ..., **options: Any
-) -> Answer: ...
-@overload
-def estimate(
-    samples: Sequence[Sample | PathLike],
-    table: Any = ...,
-    *,
-    by: str | Sequence[str],
-    **options: Any,
-) -> Answers: ...
-def estimate(  # type: ignore[misc]
     samples: Sequence[Sample | PathLike],
     table: LookupTable | PathLike | None = None,
     *,
@@ -60,13 +49,13 @@ def estimate(  # type: ignore[misc]
     where: str | None = None,
     power: float | None = None,
     estimator: str | None = None,
-) -> Answer | Answers:
+) -> Any:
     """Estimate the sum of f over keys, from one sample for each instance.
 
     Args:
         samples: Samples or their paths, in the order of the instances.
         table: A compiled table or its path.
-        by: Key or kept columns to group by. The result is then a list.
+        by: Key or kept columns to group by. The result is then `Answers`, not one `Answer`.
         query: In place of a table: "l1", "l2", "lp", "increase", "decrease", "max", "min",
             "jaccard", "union" or "intersection".
         where: A condition in SQL on the key and kept columns.
@@ -105,18 +94,15 @@ def answer(
     designs, columns = [one.header.design for one in samples], as_names(by)
     check_coordinated(designs, [one.name for one in samples])
     outcomes = Outcomes([one.relation for one in samples], designs, where, columns)
-    if table is None:
-        named = Query.of(str(query), len(samples), power, estimator)
-        clauses, more, root = (
-            _query_terms(engine, outcomes, samples, named),
-            named.more_terms,
-            named.root,
-        )
-    elif power is None and estimator is None:
+    named = None if query is None else Query.of(query, len(samples), power, estimator)
+    if named:
+        clauses = _query_terms(engine, outcomes, samples, named)
+    elif table is not None and power is None and estimator is None:
         table = table if isinstance(table, LookupTable) else load_table(table)
-        clauses, more, root = _table_terms(engine, outcomes, samples, table), (), 1
+        clauses = _table_terms(engine, outcomes, samples, table)
     else:
         raise OrderoptError("a power and an estimator go with a query, not with a table")
+    more, root = (named.more_terms, named.root) if named else ((), 1)
     complete, answers = all(one.header.complete for one in samples), Answers()
     for row in engine.fetch(sums_query(clauses, outcomes.groups, outcomes.groups, more)):
         group = {column: row[alias] for column, alias in zip(columns, outcomes.groups, strict=True)}
@@ -131,27 +117,26 @@ def _table_terms(
 ) -> str:
     _check_schemes(samples, table)
     check_summable(table)
-    tops = [double(to_float(axis[-1])) for axis in table.problem.domain.axes]
-    above = [
-        f"CASE WHEN {x} > {top} THEN {x} END AS {x}"
-        for x, top in zip(outcomes.values, tops, strict=True)
-    ]
-    found = (
-        tuple(row.values()) for row in engine.fetch(outcomes.select(f"DISTINCT {', '.join(above)}"))
-    )
-    patterns = [
-        pattern
-        for pattern in sorted(found, key=lambda pattern: [x or 0 for x in pattern])
-        if any(pattern) and is_extensible(table.problem, pattern) and _is_certain(samples, pattern)
-    ]
-    rows = pa.concat_tables([recent_lookup_rows(table), *rows_above(table, tuple(patterns))])
+    above = rows_above(table, _patterns_above(engine, outcomes, samples, table.problem))
+    rows = pa.concat_tables([recent_lookup_rows(table), *above])
     rows = rows.rename_columns([*outcomes.values, *rows.column_names[len(samples) :]])
     return lookup_clauses(outcomes, engine.register(rows), outcomes.values)
 
 
-def _is_certain(samples: Sequence[Held], pattern: Sequence[float | None]) -> bool:
-    pairs = zip(pattern, (one.header.design.rule for one in samples), strict=True)
-    return all(x is None or (rule and rule.probability(exact(x)) == 1) for x, rule in pairs)
+def _patterns_above(
+    engine: Engine, outcomes: Outcomes, samples: Sequence[Held], problem: Problem
+) -> tuple[Pattern, ...]:
+    """The values above the domain that can be solved. The lookup will refuse any others."""
+    columns = [
+        f"CASE WHEN {value} > {double(to_float(axis[-1]))} THEN {value} END AS {value}"
+        for value, axis in zip(outcomes.values, problem.domain.axes, strict=True)
+    ]
+    rows = engine.fetch(outcomes.select(f"DISTINCT {', '.join(columns)}"))
+    found = sorted((tuple(row.values()) for row in rows), key=lambda p: [x or 0 for x in p])
+    drawn_by = [one.header.design.rule for one in samples]
+    return tuple(
+        p for p in found if any(p) and is_extensible(problem, p) and is_certain(drawn_by, p)
+    )
 
 
 def _check_schemes(samples: Sequence[Held], table: LookupTable) -> None:
@@ -160,9 +145,7 @@ def _check_schemes(samples: Sequence[Held], table: LookupTable) -> None:
         raise OrderoptError(f"the table is for {len(rules)} samples, but {len(samples)} were given")
     for one, rule, axis in zip(samples, rules, axes, strict=True):
         own = one.header.design.rule
-        if own != rule and not (
-            own and all(own.probability(x) == rule.probability(x) for x in axis)
-        ):
+        if own is None or any(own.probability(x) != rule.probability(x) for x in axis):
             error = mismatch("schemes", one.name, one.header.design.scheme, "the table", rule)
             error.message += "; compile a table for the samples' scheme, or use --query"
             raise error

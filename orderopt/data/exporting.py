@@ -53,26 +53,16 @@ def as_sql(
         raise OrderoptError(f"the table is for {len(rules)} relations, not {len(relations)}")
     kept = tuple(dict.fromkeys(column for column in (*keep, *by) if column not in keys))
     designs = [Design(keys, kept, salt, rule) for rule in rules]
-    lookup, samples = (
-        relation(f"{prefix}_table"),
-        [relation(f"{prefix}_sample_{i + 1}") for i in range(len(rules))],
-    )
+    lookup = relation(f"{prefix}_table")
+    samples = [relation(f"{prefix}_sample_{i + 1}") for i in range(len(rules))]
+    columns = list(map(name, keys)), list(map(name, kept)), name(value) if value else None
     steps = []
-    for number, (raw, sample, design) in enumerate(
-        zip(relations, samples, designs, strict=True), 1
-    ):
-        columns = (list(map(name, names)) for names in (keys, kept))
-        source = Source(relation(raw), *columns, value and name(value))  # type: ignore[call-arg,arg-type]
-        steps += [
-            (
-                f"Instance {number}: count the rows that are skipped or taken as 0.",
-                count_query(source),
-            ),
-            (
-                f"Instance {number}: sum each key's values, and sample.",
-                f"CREATE TABLE {sample} AS {sample_query(source, design, named=True)}",
-            ),
-        ]
+    for i, design in enumerate(designs):
+        source = Source(relation(relations[i]), *columns)
+        counting = count_query(source)
+        sampling = f"CREATE TABLE {samples[i]} AS {sample_query(source, design, named=True)}"
+        steps.append((f"Instance {i + 1}: count the rows skipped or taken as 0.", counting))
+        steps.append((f"Instance {i + 1}: sum each key's values, and sample.", sampling))
     outcomes = Outcomes(samples, designs, where, by)
     labels = [unused_name(column, _RESULTS) for column in by]
     sums = sums_query(lookup_clauses(outcomes, lookup, instances), outcomes.groups, labels)

@@ -100,7 +100,7 @@ class Header:
             saved = msgspec.json.decode(text, type=_Saved)
             if (saved.rule is None) == (saved.size is None) or min(saved.ranks or [1]) <= 0:
                 raise ValueError("its scheme makes no sense")
-        except ValueError as error:
+        except (msgspec.DecodeError, ValueError) as error:
             raise OrderoptError(f"the sample's header is damaged ({error})") from None
         rule = saved.rule.rule() if saved.rule else None
         design = Design(saved.keys, saved.keep, saved.salt, rule, saved.size, saved.distinct)

@@ -55,7 +55,7 @@ def plan_embedded(
     reading = read(engine, data, design, value, **options)
     planned = plan(engine, reading.source, design)
     if planned.bad_values:
-        raise reading.bad_value(planned.bad_values)
+        reading.refuse_bad_values(engine, value, planned.bad_values)
     return replace(planned, counts=planned.counts + Counts(trimmed_keys=reading.trimmed_keys))
 
 

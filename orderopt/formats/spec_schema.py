@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,8 @@ def schema_text() -> str:
 
 
 @cache
-def _validator() -> Callable[[Any], Any]:
-    return fastjsonschema.compile(json.loads(schema_text()), use_default=False)  # type: ignore[no-any-return]
+def _validator() -> Any:
+    return fastjsonschema.compile(json.loads(schema_text()), use_default=False)
 
 
 def check_shape(data: Any) -> None:

@@ -42,7 +42,7 @@ def read_table(path: PathLike) -> tuple[LookupTable, bool]:
             saved = msgspec.json.decode(content, type=layout.SavedTable)
             intact = checksum(compact_fields(saved)) == saved.checksum
             return _table(saved), intact
-        except (ValueError, OverflowError, ZeroDivisionError, RecursionError) as error:
+        except (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError) as error:
             raise OrderoptError(f"the table is cut short or damaged ({error})") from None
 
 

@@ -37,8 +37,8 @@ def totals(source, key="name", value="amount", **options):
         "Names and amounts, 2017\n\n" + CLEAN.replace("\n", "\n,,\n  \n"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace("2\n", "2,\n"),
-        gzip.compress(CLEAN.encode()),
-        gzip.compress(CLEAN.encode("utf-16")),
+        gzip.compress(CLEAN.encode(), mtime=0),
+        gzip.compress(CLEAN.encode("utf-16"), mtime=0),
         "".join(json.dumps({"name": k, "amount": v}) + "\n\n" for k, v in zip(*COLUMNS.values(), strict=True)),
         '{"name": "Zoë", "amount": "1234.5"}\n{"name": "007", "amount": 2}\n{"name": 7, "amount": 0.3}'.encode("utf-8-sig"),
     ],
@@ -80,6 +80,16 @@ def test_globs_folders_and_mixed_formats(write, tmp_path):
         [tmp_path / "d", tmp_path / "d/b.parquet"],
     ):
         assert totals(source) == {"7": 3}
+
+
+def test_files_with_different_key_types_are_not_coerced(tmp_path):
+    for name, key in [("int", 1), ("bool", True), ("float", 1.0)]:
+        pq.write_table(pa.table({"name": [key], "amount": [1]}), tmp_path / name)
+    assert totals([tmp_path / "int", tmp_path / "bool"]) == {"1": 1, "true": 1}
+    with pytest.raises(
+        orderopt.OrderoptError, match="float: the key column 'name' has the type double"
+    ):
+        totals([tmp_path / "int", tmp_path / "float"])
 
 
 def test_a_key_has_one_seed_whatever_its_type(write):
@@ -126,7 +136,7 @@ def test_an_empty_file_with_a_header(write):
         ("name;amount\na;1.5\nb;1,5\n", "decimal point but '1,5' a decimal comma"),
         ("name,amount\nZoë,1\n".encode() + b"\xe9,1\n", "mixes UTF-8 with other bytes"),
         (b"name,amount\n\xe9,1\n" + "Zoë,1\n".encode(), "mixes UTF-8 with other bytes"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (b"PK\x03\x04", "ZIP archive or a workbook"),
         (b"PAR1 and no more", "data.csv: "),
     ],

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orderopt import LimitError, OrderoptError
+from orderopt.model.arrays import floats, objects
 from orderopt.model.domain import Domain
 from orderopt.model.evaluate import evaluator
 from orderopt.model.expression import parse
@@ -45,6 +46,12 @@ def test_a_tenth_is_a_tenth(given):
 def test_what_is_not_a_number(given):
     with pytest.raises(OrderoptError):
         exact(given)
+
+
+def test_floats_are_the_nearest():
+    assert floats(objects(mpq(n, 1000) for n in range(1000))).tolist() == [
+        n / 1000 for n in range(1000)
+    ]
 
 
 def test_decimals_are_shown_at_any_magnitude():

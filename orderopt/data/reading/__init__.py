@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import glob
 import os
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from orderopt.data.design import Design
 from orderopt.data.embedded import Embedded
-from orderopt.data.reading.parts import Part, open_file, open_frame
+from orderopt.data.reading.parts import Part, open_frame
+from orderopt.data.reading.paths import matching_files, open_file
 from orderopt.data.reading.values import as_number
-from orderopt.data.sql.sampling import Source, is_bad
-from orderopt.formats.files import files_under
+from orderopt.data.sql.dialects import literal
+from orderopt.data.sql.sampling import KEY_TYPE_ADVICE, Source, is_bad, is_key_type
 from orderopt.formats.text import check_encoding
 from orderopt.model.errors import OrderoptError, OrderoptWarning, at, quote
 from orderopt.model.progress import track
@@ -24,15 +22,27 @@ from orderopt.model.progress import track
 
 @dataclass(frozen=True)
 class Reading:
-    """The data as a `Source`.
-
-    Attributes:
-        bad_value: Given how many values are bad, the error that locates the first.
-    """
+    """The data as a `Source`, with the parts that it came from and the SQL of their values."""
 
     source: Source
     trimmed_keys: int
-    bad_value: Callable[[int], OrderoptError]
+    parts: list[Part]
+    numbers: list[str]
+
+    def refuse_bad_values(self, engine: Embedded, column: str | None, count: int) -> None:
+        """Raise the error that locates the first of `count` bad values."""
+        others = f" ({count:,} rows have such values)" if count > 1 else ""
+        for part, number in zip(self.parts, self.numbers, strict=True):
+            numbered = f"""SELECT ROW_NUMBER() OVER () AS position, {number} AS number,
+                CAST({self.source.value} AS TEXT) AS shown FROM {part.relation}"""
+            first = f"SELECT * FROM ({numbered}) WHERE {is_bad('number')} ORDER BY 1 LIMIT 1"
+            for row in engine.run(first).to_pylist():
+                fault = "negative" if row["number"] < 0 else "not a finite number"
+                raise OrderoptError(
+                    f"the value {quote(row['shown'])} in the column {quote(column)} "
+                    f"is {fault}{others}",
+                    place=part.locate(row["position"], row["shown"]),
+                )
 
 
 def read(
@@ -55,59 +65,46 @@ def read(
     else:
         parts = [open_frame(engine, data, wanted)]
     source = Source.numbered(engine.new_name(), design, value is not None)
+    types = [_types(engine, part) for part in parts]
+    mixed = {column for column in types[0] if len({own[column] for own in types}) > 1}
     numbers, selects, trimmed = [], [], 0
-    for part in parts:
+    for part, kinds in zip(parts, types, strict=True):
         with at(part.name):
-            numbers.append(as_number(engine, part, source.value, decimal) if source.value else "1")
-        texts = [_text(part, column) for column in (*source.keys, *source.keep)]
+            for key, name in zip(source.keys, design.keys, strict=True):
+                if key in mixed:
+                    _check_key_type(engine, name, kinds[key])
+            column = source.value
+            numbers.append(
+                as_number(engine, part, column, kinds[column], decimal) if column else "1"
+            )
+        texts = [_text(part, column, column in mixed) for column in (*source.keys, *source.keep)]
         selects.append(
             f"SELECT {', '.join(texts)}, {numbers[-1]} AS c{len(texts)} FROM {part.relation}"
         )
         if part.delimiter:
             trimmed += _count_padded(engine, part, source)
-            _warn_of_totals(engine, part, source)
+            _warn_of_totals(engine, part)
     engine.run(f"CREATE VIEW {source.relation} AS {_union(selects)}")
+    return Reading(source, trimmed, parts, numbers)
 
-    def bad_value(count: int) -> OrderoptError:
-        return next(
-            OrderoptError(
-                f"the value {quote(row['shown'])} in the column {quote(value)} is "
-                f"{'negative' if row['number'] < 0 else 'not a finite number'}"
-                + f" ({count:,} rows have such values)"
-                * (count > 1),
-                place=part.locate(row["position"], row["shown"]),
-            )
-            for part, number in zip(parts, numbers, strict=True)
-            for row in engine.run(
-                f"""SELECT * FROM (SELECT ROW_NUMBER() OVER () AS position, {number} AS number,
-                    CAST({source.value} AS TEXT) AS shown FROM {part.relation})
-                    WHERE {is_bad("number")} ORDER BY position LIMIT 1"""
-            ).to_pylist()
+
+def _types(engine: Embedded, part: Part) -> dict[str, str]:
+    columns = engine.run(f"DESCRIBE SELECT * FROM {part.relation}").to_pylist()
+    return {column["column_name"]: column["column_type"] for column in columns}
+
+
+def _check_key_type(engine: Embedded, name: str, kind: str) -> None:
+    if not engine.run(f"SELECT {is_key_type(literal(kind.lower()))}")[0][0].as_py():
+        raise OrderoptError(
+            f"the key column {name!r} has the type {kind.lower()}, {KEY_TYPE_ADVICE}"
         )
 
-    return Reading(source, trimmed, bad_value)
 
-
-def matching_files(patterns: Any) -> list[Path]:
-    """The files that a path, a glob or a list of them names, each once."""
-    files: dict[str, Path] = {}
-    for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
-        if not isinstance(pattern, str | os.PathLike):
-            raise OrderoptError(f"expected a path or a glob, not {quote(pattern)}")
-        text = os.path.expanduser(pattern)
-        paths = [text] if os.path.exists(text) else sorted(glob.glob(text, recursive=True))
-        if not paths:
-            raise OrderoptError("no such file", place=text)
-        for file in (file for path in paths for file in files_under(path)):
-            files.setdefault(os.path.realpath(file), file)
-    if not files:
-        raise OrderoptError("no files were given")
-    return list(files.values())
-
-
-def _text(part: Part, column: str) -> str:
-    """Cells of CSV lose the spaces around them. Other keys keep their type, to be checked."""
-    return f"TRIM({column}) AS {column}" if part.delimiter else column
+def _text(part: Part, column: str, mixed: bool) -> str:
+    """Cells of CSV lose their padding. Others keep their type, unless the parts differ in it."""
+    if part.delimiter:
+        return f"TRIM({column}) AS {column}"
+    return f"CAST({column} AS TEXT) AS {column}" if mixed else column
 
 
 def _count_padded(engine: Embedded, part: Part, source: Source) -> int:
@@ -115,12 +112,10 @@ def _count_padded(engine: Embedded, part: Part, source: Source) -> int:
     return int(engine.run(f"SELECT COUNT(*) FROM {part.relation} WHERE {padded}")[0][0].as_py())
 
 
-def _warn_of_totals(engine: Embedded, part: Part, source: Source) -> None:
+def _warn_of_totals(engine: Embedded, part: Part) -> None:
     """A spreadsheet's row of totals would double the sum, but it might be a real key."""
-    is_last = f"rowid = (SELECT MAX(rowid) FROM {part.relation})"
-    for row in engine.run(
-        f"SELECT {source.keys[0]} FROM {part.relation} WHERE {is_last}"
-    ).to_pylist():
+    last = f"SELECT c0 FROM {part.relation} WHERE rowid = (SELECT MAX(rowid) FROM {part.relation})"
+    for row in engine.run(last).to_pylist():
         if re.fullmatch(r"(?i)\s*((grand )?totals?|sum|summe|gesamt):?\s*", row["c0"] or ""):
             message = f"{part.name} ends with the key {quote(row['c0'])}, which was read as data"
             warnings.warn(f"{message}; if it is a row of totals, remove it", OrderoptWarning, 2)

@@ -11,9 +11,8 @@ from orderopt.formats.numerals import choose_decimal, numeral, separators
 from orderopt.model.errors import OrderoptError
 
 
-def as_number(engine: Embedded, part: Part, column: str, decimal: str | None) -> str:
-    """A double: NULL where the cell is empty, and NaN where its text is no number."""
-    kind = engine.run(f"DESCRIBE SELECT {column} FROM {part.relation}")["column_type"][0].as_py()
+def as_number(engine: Embedded, part: Part, column: str, kind: str, decimal: str | None) -> str:
+    """A column of type `kind` as a double: NULL where empty, and NaN where text is no number."""
     if kind == "FLOAT" or kind.startswith("DECIMAL"):  # through text, 0.1 stays 0.1
         return f"CAST(CAST({column} AS TEXT) AS DOUBLE)"
     if re.fullmatch(r'U?[A-Z]*INT(EGER)?|DOUBLE|BOOLEAN|"NULL"', kind):

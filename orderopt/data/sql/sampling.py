@@ -16,6 +16,7 @@ _KEY_TYPES = (
     "smallint", "int", "integer", "bigint", "hugeint", "utinyint", "usmallint", "uinteger",
     "ubigint", "void", '"null"',
 )  # fmt: skip
+KEY_TYPE_ADVICE = "whose text differs between engines; convert it to integers or text"
 _LARGEST = double(1.7976931348623157e308)
 
 
@@ -44,6 +45,12 @@ class Source:
 def is_bad(number: str) -> str:
     """True for a negative number, an infinity, and NaN, which engines sort above all."""
     return f"({number} < 0 OR {number} > {_LARGEST})"
+
+
+def is_key_type(kind: str) -> str:
+    """True if the lower-case name of a type is that of one that keys may have."""
+    known = ", ".join(map(literal, _KEY_TYPES))
+    return f"({kind} IN ({known}) OR {kind} LIKE 'enum%' OR {kind} LIKE 'decimal(%,0)')"
 
 
 def key_text(keys: Sequence[str]) -> str:
@@ -114,13 +121,8 @@ def sample_query(
         checks["least < 0"] = fail("a value is negative for the key ", shown)
     for raw, key, column in zip(source.keys, keys, design.keys, strict=True):
         totals.append(f"TYPE_NAME({raw}) AS {key}_type")
-        known = ", ".join(map(literal, _KEY_TYPES))
-        allowed = (
-            f"{key}_type IN ({known}) OR {key}_type LIKE 'enum%' OR {key}_type LIKE 'decimal(%,0)'"
-        )
-        advice = ", whose text differs between engines; convert it to integers or text"
-        checks[f"NOT ({allowed})"] = fail(
-            f"the key column {column!r} has the type ", f"{key}_type", advice
+        checks[f"NOT {is_key_type(f'{key}_type')}"] = fail(
+            f"the key column {column!r} has the type ", f"{key}_type", f", {KEY_TYPE_ADVICE}"
         )
     for raw, alias, column in zip(source.keep, kept, design.keep, strict=True):
         text = f"COALESCE(CAST({raw} AS TEXT), '')"
