@@ -144,6 +144,7 @@ def test_names_and_salts_stay_text():
         (lambda: draw([[9.99, 1]], pps=10), {"table": L1}, r"key \(0\), with the values \(9.99, "),
         (lambda: draw([[9.99, 1]], pps=10), {"table": orderopt.compile(orderopt.Problem(grid(3, "0").domain, pps=10, f="v1"))}, r"key \(0\)"),
         (lambda: draw([[12, 1]], pps=10), {"table": orderopt.compile(grid(10, dict.fromkeys(L1.problem.domain, 0)))}, r"key \(0\)"),
+        (lambda: [data.sample({"k": ["x"]}, "k", pps=1)], {"query": "max", "where": "k > 1"}, "column 'k' with a number, but it holds x"),
         (lambda: SAMPLES, {}, "either a table or a query"),
         (lambda: SAMPLES, {"query": "jacard"}, "did you mean 'jaccard'"),
         (lambda: SAMPLES, {"query": "lp"}, "needs a power"),

@@ -82,8 +82,7 @@ def read(
             f"SELECT {', '.join(texts)}, {numbers[-1]} AS c{len(texts)} FROM {part.relation}"
         )
         if part.delimiter:
-            trimmed += _count_padded(engine, part, source)
-            _warn_of_totals(engine, part)
+            trimmed += _inspect_keys(engine, part, source)
     engine.run(f"CREATE VIEW {source.relation} AS {_union(selects)}")
     return Reading(source, trimmed, parts, numbers)
 
@@ -107,18 +106,17 @@ def _text(part: Part, column: str, mixed: bool) -> str:
     return f"CAST({column} AS TEXT) AS {column}" if mixed else column
 
 
-def _count_padded(engine: Embedded, part: Part, source: Source) -> int:
+def _inspect_keys(engine: Embedded, part: Part, source: Source) -> int:
+    """Count a CSV's padded keys. Warn of a row of totals, which might yet be a real key."""
     padded = " OR ".join(f"{key} <> TRIM({key})" for key in source.keys)
-    return int(engine.run(f"SELECT COUNT(*) FROM {part.relation} WHERE {padded}")[0][0].as_py())
-
-
-def _warn_of_totals(engine: Embedded, part: Part) -> None:
-    """A spreadsheet's row of totals would double the sum, but it might be a real key."""
-    last = f"SELECT c0 FROM {part.relation} WHERE rowid = (SELECT MAX(rowid) FROM {part.relation})"
-    for row in engine.run(last).to_pylist():
-        if re.fullmatch(r"(?i)\s*((grand )?totals?|sum|summe|gesamt):?\s*", row["c0"] or ""):
-            message = f"{part.name} ends with the key {quote(row['c0'])}, which was read as data"
-            warnings.warn(f"{message}; if it is a row of totals, remove it", OrderoptWarning, 2)
+    found = engine.run(
+        f"SELECT COUNT(*) FILTER ({padded}), ARG_MAX(c0, rowid) FROM {part.relation}"
+    )
+    count, last = (column[0].as_py() for column in found.columns)
+    if re.fullmatch(r"(?i)\s*((grand )?totals?|sum|summe|gesamt):?\s*", last or ""):
+        message = f"{part.name} ends with the key {quote(last)}, which was read as data"
+        warnings.warn(f"{message}; if it is a row of totals, remove it", OrderoptWarning, 2)
+    return int(count)
 
 
 def _union(selects: list[str]) -> str:

@@ -19,12 +19,14 @@ def as_number(engine: Embedded, part: Part, column: str, kind: str, decimal: str
         return f"CAST({column} AS DOUBLE)"
     if kind != "VARCHAR" and not kind.startswith("ENUM"):
         raise OrderoptError(f"the values have the type {kind}, which is not a number")
-    text = f"TRIM(REPLACE(CAST({column} AS TEXT), '\N{MINUS SIGN}', '-'), ' \t\u00a0')"
+    cell = f"CAST({column} AS TEXT)"
+    odd = f"SELECT 1 FROM {part.relation} WHERE NOT REGEXP_FULL_MATCH({cell}, '[0-9]+') LIMIT 1"
+    if not len(engine.run(odd)):
+        return f"CAST({cell} AS DOUBLE)"
+    text = f"TRIM(REPLACE({cell}, '\N{MINUS SIGN}', '-'), ' \t\u00a0')"
     mark = decimal or _detect_decimal(engine, part, text)
     bare = f"REPLACE(REGEXP_REPLACE({text}, {literal(separators(mark))}, '', 'g'), ',', '.')"
-    return f"""CASE WHEN REGEXP_FULL_MATCH(CAST({column} AS TEXT), '[0-9]+')
-            THEN CAST(CAST({column} AS TEXT) AS DOUBLE)
-        WHEN {_is_numeral(text, mark)} THEN COALESCE(TRY_CAST({bare} AS DOUBLE), 'NaN')
+    return f"""CASE WHEN {_is_numeral(text, mark)} THEN COALESCE(TRY_CAST({bare} AS DOUBLE), 'NaN')
         WHEN {text} <> '' THEN CAST('NaN' AS DOUBLE) END"""
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
+from orderopt.data.sql.dialects import fail
 from orderopt.model.errors import OrderoptError, at, quote
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.In, exp.Between)
@@ -18,6 +19,7 @@ _ALLOWED = (
     *_CONDITIONS, *_ARITHMETIC, exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null,
     exp.Paren, exp.Lower, exp.Upper, exp.Length, exp.Substring,
 )  # fmt: skip
+_NUMBER = "^[-+]?[0-9]*[.]?[0-9]+([eE][-+]?[0-9]+)?$"
 _GRAMMAR = (
     "a condition has columns, 'text', numbers, comparisons, AND, OR, NOT, IN, BETWEEN, LIKE, "
     "ILIKE, IS NULL, + - * / %, lower, upper, length, substring and starts_with"
@@ -38,7 +40,12 @@ def condition(text: str, resolve: Callable[[str], str]) -> str:
             sql = resolve(column.name)
             # Samples hold text, so a column beside a number is read as one.
             if _is_numeric(column):
-                sql = f"CAST(NULLIF({sql}, '') AS DECIMAL(38, 10))"
+                message = (
+                    f"--where compares the column {column.name!r} with a number, but it holds "
+                )
+                sql = f"""CASE WHEN REGEXP_MATCHES({sql}, '{_NUMBER}')
+                    THEN CAST({sql} AS DECIMAL(38, 10))
+                    WHEN {sql} <> '' THEN CAST({fail(message, sql)} AS DECIMAL(38, 10)) END"""
             elif isinstance(column.parent, exp.Is):
                 sql = f"NULLIF({sql}, '')"
             column.replace(sqlglot.parse_one(sql, read="duckdb"))
