@@ -15,6 +15,8 @@ from tests import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+#: The last digits of that search depend on the processor's exp and log.
+MINIMAX_DIGITS = re.compile(r"(?<= 1\.203)\d.*")
 
 
 def blocks(page, language):
@@ -54,6 +56,7 @@ def test_commands(page, clone):
             done = subprocess.run(
                 command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
             )
+            expected = MINIMAX_DIGITS.sub("...", expected)
             assert doctest.OutputChecker().check_output(expected, done.stdout, FLAGS), (
                 f"{command}\n{done.stdout}"
             )

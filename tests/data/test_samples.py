@@ -94,6 +94,10 @@ def test_samples_of_format_1_still_open(name, scheme):
     assert (stored.header, stored.rows.to_pylist()) == (fresh.header, fresh.rows.to_pylist())
 
 
+def test_a_sample_that_spark_wrote_in_format_1_still_opens():
+    assert data.estimate([FIXTURES / "sample-1-spark.parquet"], query="max").estimate == 3
+
+
 def with_header(rows, **changes):
     header = json.loads(rows.schema.metadata[b"orderopt"]) | changes
     return rows.replace_schema_metadata({"orderopt": json.dumps(header)})
