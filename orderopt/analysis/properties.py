@@ -12,7 +12,6 @@ from orderopt.compiler.moments import exact_second_moments
 from orderopt.model.arrays import Array
 from orderopt.model.errors import OrderoptError
 from orderopt.model.numbers import ZERO, Rational, Vector
-from orderopt.model.scheme import exact_seed
 from orderopt.model.table import LookupTable
 
 
@@ -44,7 +43,7 @@ def optimal_range(table: LookupTable, seen: Any, seed: object) -> tuple[Rational
     (mpq(4,3), mpq(4,1))
     """
     layout = layout_of(table)
-    path = layout.tree.path(layout.node_of(seen, exact_seed(seed)))
+    path = layout.tree.path(layout.node_of(seen, seed))
     return layout.optimal_range(path[-1], layout.masses(path)[-2])
 
 

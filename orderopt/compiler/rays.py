@@ -8,6 +8,7 @@ from orderopt.compiler.tree import OutcomeTree
 from orderopt.model.arrays import Array, group, pack
 from orderopt.model.limits import check_limit
 from orderopt.model.numbers import ZERO, Rational, bit_size
+from orderopt.model.progress import track
 from orderopt.model.rows import Estimates
 
 #: Looking for equal rays among fewer nodes than this costs more than it saves.
@@ -80,3 +81,13 @@ class Rays:
     def estimates(self) -> Estimates:
         """The estimate at every node."""
         return Estimates(self.estimate[: self.count].copy(), self.ray[:-1])
+
+
+def aim_at_bounds(tree: OutcomeTree, turns: Array) -> Estimates:
+    """Nodes flagged in `turns` head for their lower bound at seed 0; the others inherit."""
+    rays = Rays(tree)
+    for layer in track(tree.layers, "compiling"):
+        rays.inherit(layer)
+        nodes = layer.start + np.flatnonzero(turns[layer])
+        rays.aim(nodes, tree.lower_bound[nodes])
+    return rays.estimates()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -32,7 +33,6 @@ _OWN_FUNCTIONS = {
         "TYPE_NAME": "CAST(PG_TYPEOF(:x) AS TEXT)",
     },
 }
-DIALECTS = tuple(_OWN_FUNCTIONS)
 
 
 def name(text: str) -> str:
@@ -63,6 +63,12 @@ def fail(before: str, detail: str, after: str = "") -> str:
     """An expression that stops the query. The SQL `detail` must vary by row."""
     ending = f" || {literal(after)}" if after else ""
     return f"FAIL({literal(FAILURE_MARK + before)} || {detail}{ending})"
+
+
+def guarded(checks: Mapping[str, str], value: str) -> str:
+    """The result of the first of `checks` whose test holds, and otherwise `value`."""
+    branches = " ".join(f"WHEN {test} THEN {result}" for test, result in checks.items())
+    return f"CASE {branches} ELSE {value} END"
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from orderopt.data.design import Design
 from orderopt.data.sql.conditions import condition
-from orderopt.data.sql.dialects import fail, name
+from orderopt.data.sql.dialects import fail, guarded, name
 from orderopt.data.sql.sampling import key_text
 from orderopt.formats.delimited import find_column
 from orderopt.model.errors import OrderoptError, at
@@ -100,8 +100,7 @@ class Outcomes:
             checks[f"MIN({alias}) <> MAX({alias})"] = fail(
                 message, shown, "; make it part of the key"
             )
-        guards = " ".join(f"WHEN {test} THEN {failure}" for test, failure in checks.items())
-        return f"CASE {guards} ELSE MIN(seed) END"
+        return guarded(checks, "MIN(seed)")
 
 
 def lookup_clauses(outcomes: Outcomes, table: str, columns: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from orderopt.data.design import Design
-from orderopt.data.sql.dialects import double, fail, literal, name
+from orderopt.data.sql.dialects import double, fail, guarded, literal, name
 from orderopt.model.numbers import to_float
 from orderopt.model.thresholds import Pps, Rule
 
@@ -129,7 +129,6 @@ def sample_query(
         totals += [f"MIN({text}) AS {alias}", f"MAX({text}) AS {alias}_last"]
         message = f"the kept column {column!r} has several values for the key "
         checks[f"{alias} <> {alias}_last"] = fail(message, shown, "; make it part of the key")
-    guards = " ".join(f"WHEN {test} THEN {failure}" for test, failure in checks.items())
     amount = "SIGN(total)" if design.distinct else "total"
     columns = [f"seeded.{column}" for column in (*keys, *kept, "amount", "seed")]
     if named:
@@ -143,7 +142,7 @@ def sample_query(
             SELECT {", ".join(totals)} FROM {source.relation} GROUP BY {", ".join(source.keys)}
         ), orderopt_seeded AS (
             SELECT {", ".join([*keys, *kept])},
-                CASE {guards} ELSE CAST({amount} AS DOUBLE) END AS amount,
+                {guarded(checks, f"CAST({amount} AS DOUBLE)")} AS amount,
                 {_seed(keys, design.salt)} AS seed
             FROM orderopt_totals
         )
