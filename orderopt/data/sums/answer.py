@@ -145,7 +145,7 @@ def caution(answers: Sequence[Answer]) -> str | None:
     fewest = min(answer.effective_keys for answer in weak)
     cause = f"in effect {math.floor(fewest)}, and {FEW_KEYS} are needed"
     if fewest >= FEW_KEYS:
-        cause = "a divisor, a jump at 0, or a heavy key's hidden value is too uncertain"
+        cause = "too much hangs on a divisor, or on values that the samples hide"
     return (
         f"too few keys carry the estimate {where} ({cause}), so the interval may miss the truth "
         "more often than 5%; sample more keys, or ask about more"

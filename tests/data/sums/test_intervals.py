@@ -9,6 +9,7 @@ import pytest
 import orderopt
 from orderopt import data
 from orderopt.data.sums.answering import OUTSIDE
+from orderopt.data.sums.intervals.hidden import BUDGET, knapsack
 from orderopt.data.sums.intervals.proved import proved_range
 from orderopt.data.sums.outcomes.joining import Joined
 from orderopt.data.sums.queries import query_measure
@@ -93,6 +94,32 @@ def test_keys_that_turn_very_light_are_not_confidently_gone(scheme, tune):
     assert data.estimate(samples, function="v1 > 5", tune=tune).reliable
 
 
+@pytest.mark.parametrize("function", ["sqrt(v1 * v2)", "log(1 + v1) * log(1 + v2)"])
+def test_tuning_a_function_that_is_steep_at_zero(function):
+    vectors = np.random.default_rng(0).lognormal(5, 0.3, (3000, 1)).repeat(2, axis=1)
+    vectors[:150, 1] *= 0.01
+    truth = data.estimate(Drawing(vectors, 0).samples(size=3000), function=function).estimate
+    assert silent_misses(vectors, {"size": 300}, truth, function=function, tune=True) <= 1
+
+
+def test_a_table_without_a_formula_has_room_for_what_heavy_keys_hide():
+    products = {v: v[0] * v[1] for v in itertools.product([0, 2, 10, 1000], repeat=2)}
+    problem = orderopt.Problem(list(products), pps=50, f=products)
+    vectors = np.array([[1000, 2]] * 8 + [[10, 10]] * 300)
+    table = orderopt.compile(problem, estimator="lstar")
+    assert silent_misses(vectors, {"pps": 50}, 46_000, table=table) == 0
+
+
+def test_a_nearly_complete_sample_needs_few_uncertain_keys():
+    vectors = np.random.default_rng(0).integers(1, 32, (400, 2))
+    vectors[:200] = 1
+    answers = [
+        data.estimate(Drawing(vectors, salt).samples(size=360), query="dot") for salt in range(20)
+    ]
+    assert sum(x.reliable and x.effective_keys < 20 for x in answers) >= 15
+    assert sum(not x.low <= TRUTHS["dot"](vectors) <= x.high for x in answers) <= 2
+
+
 def test_the_noise_of_tuning_does_not_pass_for_many_keys():
     vectors = hard_cases()["real values, some near 0"]
     for salt in range(10):
@@ -107,6 +134,21 @@ def test_large_keys_that_are_gone_beside_many_small_ones(count, size):
     vectors[7000:], vectors[:count] = 2, [size, 0]
     truth = vectors[:7000, 0].sum()
     assert silent_misses(vectors, {"pps": 150}, truth, function="v1 * (v2 == 0)") <= 2
+
+
+def test_the_knapsack_bound_is_within_one_key_of_the_best_choice():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        gains, costs, reach = rng.exponential(5, (2, 5)), rng.exponential(1, (2, 5)), rng.random()
+        best = max(
+            gains[rows, keys].sum() + reach * (1 - spent / BUDGET)
+            for choice in itertools.product((0, 1, None), repeat=5)
+            for keys in [[key for key, row in enumerate(choice) if row is not None]]
+            for rows in [[choice[key] for key in keys]]
+            if (spent := costs[rows, keys].sum()) <= BUDGET
+        )
+        [bound] = knapsack(gains, costs, np.zeros(5, dtype=int), np.array([reach]))
+        assert best - 1e-9 <= bound <= best + gains.max()
 
 
 def test_a_tiny_set_in_a_huge_one():

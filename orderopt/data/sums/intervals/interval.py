@@ -8,7 +8,8 @@ adds w·|T − y|. Solving
 
 on each side gives the normal interval when w is small beside the standard error s, and about the
 Poisson bound for no events, 3.84 w, when s is 0. This is Wilson's score interval with the one
-further key of Fay and Feuer's gamma interval.
+further key of Fay and Feuer's gamma interval. `unseen` finds w, and `hidden` lengthens a reach
+for what the keys in the sample may still hide.
 """
 
 from __future__ import annotations
@@ -19,16 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from orderopt.data.sums.answer import FEW_KEYS
+from orderopt.data.sums.intervals.hidden import with_hidden
 from orderopt.data.sums.intervals.proved import proved_range
 from orderopt.data.sums.intervals.spread import Spread, rooted, spread_of
-from orderopt.data.sums.intervals.unseen import (
-    blind_to_jumps,
-    greatest_weights,
-    pending_jumps,
-    unseen_weights,
-    widest_gap,
-)
+from orderopt.data.sums.intervals.unseen import greatest_weights, unseen_weights
 from orderopt.data.sums.measure import Measure
+from orderopt.data.sums.outcomes.facts import Facts
 from orderopt.data.sums.outcomes.outcomes import Outcomes
 from orderopt.data.sums.terms.terms import Terms
 from orderopt.model.arrays import Array
@@ -38,6 +35,10 @@ _Z = NormalDist().inv_cdf(0.975)
 _STEADY_DIVISOR = 5
 #: A variance is taken to rest on at least so many keys. Below that, their lean takes over.
 _LEAST_FREEDOM = 35
+#: If hidden values lengthen a reach by more than this factor, the standard error is no guide.
+_MOSTLY_HIDDEN = 1.5
+#: If every key has at least this chance, none counts for much, and so many effective keys will do.
+_FAIR_CHANCE, _FEW_FAIR_KEYS = 1 / 3, 5
 #: Proved bounds that are this close, for their size, differ only by rounding.
 _ROUNDING = 1e-14
 
@@ -72,39 +73,46 @@ def add_up(measure: Measure, outcomes: Outcomes, terms: Terms, plain: Spread | N
             )
 
         open_ended = (spread.steadiness <= _Z) | np.isnan(value)  # the divisor may be 0
-        pending = pending_jumps(measure.summands, outcomes, spread)
-        gap = widest_gap(measure.summands, outcomes, spread)
-        blind = blind_to_jumps(measure.summands, outcomes.facts)
-        reaches = _reaches(measure, outcomes, terms, spread) + pending
-        low, high = ends(np.where(open_ended, np.inf, np.maximum(reaches, gap)))
+        usual = _reaches(measure, outcomes, terms, spread)
+        reaches = with_hidden(measure, outcomes, terms, spread.slopes, usual)
+        low, high = ends(np.where(open_ended, np.inf, reaches))
         if (narrow := (low == high) & ~exact).any():
             weights = _gains(spread.slopes, greatest_weights(measure.summands, outcomes))
             low, high = np.where(narrow, ends(_Z**2 * _either_way(weights)), [low, high])
         value = np.where(exact & ~outside & ~np.isnan(value), most, value)
         low, high = np.where(exact, most, [low, high]) ** (1 / measure.root)
         value, stderr = rooted(measure, value, spread.stderr)
-    steady = spread.enough & (spread.steadiness >= _STEADY_DIVISOR)
-    steady &= (pending.sum(axis=0) <= _Z * spread.stderr) & ~blind
-    steady &= _Z * gap <= reaches.min(axis=0)  # the room for one may not do for several
-    if plain is not None:
-        # Tuning adds a little noise to every key, which must not pass for many sharing the error.
-        steady &= plain.enough | (spread.effective_keys >= FEW_KEYS)
+    steady = _enough_keys(outcomes.facts, spread, plain) & (spread.steadiness >= _STEADY_DIVISOR)
+    steady &= (reaches <= _MOSTLY_HIDDEN * usual).all(axis=0)
     reliable = (exact | steady) & ~np.isnan(value) & (not terms.doubts)
     return Sums(value, stderr, low, high, spread.effective_keys, reliable, exact, outside)
+
+
+def _enough_keys(facts: Facts, spread: Spread, plain: Spread | None) -> Array:
+    """Whether enough keys share in each group's error."""
+    enough = spread.enough
+    if plain is not None:
+        # Tuning adds a little noise to every key, which must not pass for many sharing the error.
+        enough = enough & (plain.enough | (spread.effective_keys >= FEW_KEYS))
+    fair = (facts.absent(facts.outside) >= _FAIR_CHANCE).all(axis=0)
+    return np.asarray(enough | (fair & (spread.effective_keys >= _FEW_FAIR_KEYS)))
 
 
 def _reaches(measure: Measure, outcomes: Outcomes, terms: Terms, spread: Spread) -> Array:
     """How far the interval goes down, and how far up.
 
-    A kind of key that is lacking may be light or heavy. A heavy one is seldom lacking more than
-    once or twice, so it counts for less where the standard error would already cover that.
+    With few keys, w is the greatest weight that a lacking key may have. With enough, it is their
+    lean, and the side that they lean away from is shortened. A kind of key that is lacking is then
+    a second coincidence, so its room is not added, but is the least that an interval has.
     """
     weights = _gains(spread.slopes, unseen_weights(measure.summands, outcomes, terms))
-    weights[1:] *= np.where(spread.enough, np.fmin((weights[1:] / spread.stderr) ** 2, 1), 1)
+    floor = _Z**2 * _either_way(np.vstack([*weights]))
+    weights *= ~spread.enough
     half = _Z**2 / 2 * _either_way(np.vstack([*weights, spread.lean]))
+    half -= half[::-1] / 2 * spread.enough
     # The variance is itself estimated, which the first term of Student's t allows for.
     student = _Z * (1 + (_Z**2 + 1) / 4 / np.maximum(spread.effective_keys, _LEAST_FREEDOM))
-    return np.asarray(half + np.hypot(half, student * spread.stderr))
+    return np.maximum(half + np.hypot(half, student * spread.stderr), floor)
 
 
 def _either_way(weights: Array) -> Array:

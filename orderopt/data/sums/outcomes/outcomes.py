@@ -12,6 +12,9 @@ import numpy as np
 from orderopt.data.sums.outcomes.facts import Facts
 from orderopt.model.arrays import Array
 
+#: A value is far lighter than another if it is at most this share of it.
+_FAR_LIGHTER = 0.25
+
 
 class Keys(Protocol):
     """The keys behind some outcomes, by number."""
@@ -126,3 +129,18 @@ class Outcomes:
     def ceiling(self) -> Array:
         """The most that each entry can be."""
         return np.where(self.hidden, self.facts.bounds(self.seeds, self.scale), self.values)
+
+    @cached_property
+    def closes(self) -> Array:
+        """The seed at which a key would be settled, if all that it hides is 0."""
+        return np.asarray(np.where(self.hidden, self.absent, 1).min(axis=0))
+
+    @cached_property
+    def deep(self) -> Array:
+        """Below this seed, what a key still hides is far lighter than what it shows."""
+        return np.asarray(self.facts.chances(self.values * _FAR_LIGHTER, self.scale).max(axis=0))
+
+    def ceiling_at(self, seeds: Array) -> Array:
+        """The `ceiling` just above each row of smaller `seeds`, if nothing more has shown."""
+        still = self.hidden[:, None] & (seeds >= self.absent[:, None])
+        return np.where(still, self.facts.bounds(seeds, self.scale), self.values[:, None])

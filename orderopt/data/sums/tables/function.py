@@ -76,6 +76,14 @@ class TableFunction:
         most = np.inf if isinstance(self.problem.function, Callback) else self._exact[-1]
         return Range(np.zeros(lows.shape[1:]), np.full(lows.shape[1:], most))
 
+    def rough_bounds(self, lows: Array, highs: Array) -> Range:
+        """See `Summand`. Without a formula, it is f at two corners, the upper one on the grid."""
+        if self.expression:
+            return self.bounds(lows, highs)
+        rounded = self.rounded_down(highs.reshape(len(highs), -1))[1].reshape(highs.shape)
+        corners = self.at(lows), self.at(np.fmax(lows, rounded))
+        return Range(np.fmin(*corners), np.fmax(*corners))
+
     @cached_property
     def _exact(self) -> Array:
         return floats(self.problem.values.distinct)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orderopt.data.samples.design import FOLDS
 from orderopt.data.sums.outcomes.facts import TOTALLED_POWERS, Facts
 from orderopt.data.sums.outcomes.outcomes import Outcomes
 from orderopt.data.sums.terms.path import Path
@@ -16,6 +17,8 @@ from orderopt.model.arrays import Array
 _MOST_APART = 8
 #: A guess bends from the seed at which its key first shows, down to one so many times smaller.
 _BEND_SPAN = 10
+#: A seed is very small if it is this share of the one below which its key is `deep`.
+_VERY_SMALL = 1 / 16
 
 
 class Totals:
@@ -79,5 +82,31 @@ def second_guesses(summands: Sequence[Summand], path: Path, first: Array, units:
     ends = path.seeds.take(path.first + 1) / _BEND_SPAN
     bend = np.maximum(np.sqrt(path.seeds) - np.sqrt(ends).take(path.owner), 0)
     rows = np.vstack([np.where(np.isfinite(gaps), gaps, 0), bend])
-    sides = path.hidden if len(path.hidden) == 2 else np.array([path.hidden.any(axis=0)])
-    return np.asarray((sides[:, None] * rows).reshape(-1, len(bend)))
+    return np.asarray((sides_of(path.hidden)[:, None] * rows).reshape(-1, len(bend)))
+
+
+def sides_of(hidden: Array) -> Array:
+    """Where each set of second guesses applies."""
+    return hidden if len(hidden) == 2 else np.array([hidden.any(axis=0)])
+
+
+def unseen_gaps(summands: Sequence[Summand], outcomes: Outcomes, units: Array) -> Array:
+    """For each fold and second guess, the variance of one more key with a very small seed.
+
+    A second guess has the mean 0 only because it is taken back at such seeds. If the other folds
+    have none, it looks steadier than it is, and a large multiple of it would seem to cancel any
+    error while only moving it there. So follow each key that hides something far lighter down to
+    a seed x. Taking its gap back below x has the variance gap² / x at least. If the other folds
+    expect n > 1 keys down there, they show this themselves, and only an n-th of it is added.
+    """
+    keys = outcomes.take(np.flatnonzero(~outcomes.settled & (outcomes.seeds <= outcomes.deep)))
+    seeds = np.maximum(keys.deep * _VERY_SMALL, keys.closes)
+    high = keys.ceiling_at(seeds[None])[:, 0]
+    gaps = np.array([f.at(keys.values) - f.bounds(keys.values, high).low for f in summands])
+    squares = np.where(np.isfinite(gaps), gaps / units[:, None], 0) ** 2
+    rows = np.vstack([squares * (1 / seeds - 1), seeds]) / keys.deep
+    elsewhere = keys.keys.folds[keys.key] != np.arange(FOLDS)[:, None]
+    sums = np.moveaxis((sides_of(keys.hidden)[:, None] * rows) @ elsewhere.T, -1, 0)
+    variances = sums / np.maximum(sums[..., -1:], 1)
+    variances[..., -1] = 0  # the bend has ended by then
+    return np.asarray(variances.reshape(FOLDS, -1))

@@ -34,6 +34,9 @@ class Summand(Protocol):
     def bounds(self, lows: Array, highs: Array) -> Range:
         """What f lies between, in each box."""
 
+    def rough_bounds(self, lows: Array, highs: Array) -> Range:
+        """`bounds`, or where those would ignore the box, a guess at them."""
+
     def uses(self, instance: int) -> bool:
         """False if f does not depend on this instance."""
 
@@ -64,6 +67,8 @@ class Expression:
     def bounds(self, lows: Array, highs: Array) -> Range:
         """See `Summand`."""
         return bounds(self.term, self.entries(lows), self.entries(highs))
+
+    rough_bounds = bounds
 
     def uses(self, instance: int) -> bool:
         """See `Summand`."""

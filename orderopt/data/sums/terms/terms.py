@@ -24,6 +24,7 @@ class Terms:
         units: Powers of two, in which no variance overflows or vanishes.
         constant: What is added to the sum of each row.
         credit: If the terms are tuned, what each row gave up for a unit of each recorded total.
+        trust: And for each of `sides_of`, how far its guess moved to f with hidden entries at 0.
         off_grid: If a table was used, the keys with a value between its grid points.
         notes: Remarks for the reader.
         doubts: Reasons not to trust the answer.
@@ -34,6 +35,7 @@ class Terms:
     units: Array
     constant: Any = 0.0
     credit: Array | None = None
+    trust: Array | None = None
     off_grid: Array | None = None
     unbiased: bool = True
     notes: tuple[str, ...] = ()

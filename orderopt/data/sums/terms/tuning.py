@@ -19,7 +19,7 @@ import numpy as np
 
 from orderopt.data.samples.design import FOLDS
 from orderopt.data.sums.outcomes.outcomes import Outcomes
-from orderopt.data.sums.terms.controls import Totals, second_guesses
+from orderopt.data.sums.terms.controls import Totals, second_guesses, unseen_gaps
 from orderopt.data.sums.terms.lower_bound import closing, guesses
 from orderopt.data.sums.terms.path import Path, keys_at_once
 from orderopt.data.sums.terms.summands import Summand
@@ -119,13 +119,17 @@ def tuned_terms(
 
     kept = list(pieces()) if len(order) <= _KEPT_CHUNKS * size else None
     by_fold = np.sum([piece.covariances() for piece in kept or pieces()], axis=0)
-    rows = slice(len(summands), len(summands) + len(totals))
-    by_fold[:, rows, rows] += totals.unseen / (FOLDS - 1)  # so it counts once in each fit
-    weights = _least_squares(by_fold, len(summands), teachers, chosen)
+    # Adding the other folds up, where a total less the own would round, leaves no trace of it.
+    others = np.tensordot(1 - np.eye(FOLDS), by_fold, axes=1)
+    of_totals, unseen = len(summands) + np.arange(len(totals)), unseen_gaps(summands, closed, units)
+    of_guesses = len(summands) + len(totals) + np.arange(unseen.shape[1])
+    others[:, of_totals[:, None], of_totals] += totals.unseen
+    others[:, of_guesses, of_guesses] += unseen
+    weights = _least_squares(others, len(summands), teachers, chosen)
     terms = Terms.joined([piece.combined(weights, units) for piece in kept or pieces()])
-    credit = (
-        -weights[..., len(summands) :][..., : len(totals)] * tuned[:, None, None] * units[:, None]
-    )
+    used = weights * tuned[:, None, None]
+    credit = -used[..., of_totals] * units[:, None]
+    trust = used[..., of_guesses].mean(axis=0).reshape(len(summands), -1, len(summands) + 1)
     # The keys go back into their own order, and those of a fold that is not tuned stay plain.
     back, ratio = np.argsort(order), plain.units / units
     return replace(
@@ -139,15 +143,14 @@ def tuned_terms(
         units=units,
         constant=np.einsum("fat,tf->a", credit, totals.by_fold)[:, None],
         credit=credit.mean(axis=0) @ totals.mix,
+        trust=np.diagonal(trust, axis1=0, axis2=2).T,
         unbiased=plain.unbiased and not outcomes.facts.shared.any(),
         notes=(*plain.notes, *_notes(outcomes, len(totals), weights.shape[-1] - len(summands))),
     )
 
 
-def _least_squares(by_fold: Array, targets: int, teachers: Array, chosen: bool) -> Array:
+def _least_squares(others: Array, targets: int, teachers: Array, chosen: bool) -> Array:
     """For each fold and summand, the weights of all rows: 1 for its own, and the controls'."""
-    # Adding the other folds up, where a total less the own would round, leaves no trace of it.
-    others = np.tensordot(1 - np.eye(FOLDS), by_fold, axes=1)
     weights = np.tile(np.eye(targets, others.shape[-1]), (FOLDS, 1, 1))
     weights[:, 0, -1] += chosen
     wanted, controls = (weights @ others)[..., targets:], others[:, targets:, targets:]
