@@ -17,10 +17,10 @@ SALTS, SIZES = 400, (20, 200, 2000)
 REAL = {pair.title: pair for pair in PAIRS}
 
 
-def answers_of(drawing, size):
+def answers_of(drawing, size, exponent):
     """Every query, plain and tuned. Those about sets are asked of samples of distinct keys."""
     for distinct in (False, True):
-        samples = drawing.samples(size=size, distinct=distinct)
+        samples = drawing.samples(size=size, distinct=distinct, exponent=exponent)
         queries = [name for name in TRUTHS if (name in SET_QUERIES) == distinct]
         for tune in (False, True):
             options = {"query": queries, "tune": tune, "power": None if distinct else 1.5}
@@ -28,15 +28,26 @@ def answers_of(drawing, size):
                 yield name, tune, answer
 
 
-def cells_of(title, salts=SALTS):
+def giants():
+    """Ordinary orders, and five customers with one that is hundreds of times as large."""
+    rng = np.random.default_rng(5)
+    vectors = rng.lognormal(4, 0.6, (10_000, 1)) * rng.lognormal(0, 0.3, (10_000, 2))
+    vectors[:5, 1] += 15_000
+    return vectors
+
+
+GIANTS = {"five giants": giants()}
+
+
+def cells_of(title, sizes=SIZES, exponent=1):
     """For each size, query and tuning: the figures of `matrix`."""
     warnings.simplefilter("ignore")
-    vectors = REAL[title].vectors() if title in REAL else hard_cases()[title]
+    vectors = REAL[title].vectors() if title in REAL else (hard_cases() | GIANTS)[title]
     runs = defaultdict(list)
-    for salt in range(salts):
+    for salt in range(SALTS):
         drawing = Drawing(vectors, salt)
-        for size in SIZES:
-            for name, tune, x in answers_of(drawing, size):
+        for size in sizes:
+            for name, tune, x in answers_of(drawing, size, exponent):
                 runs[size, name, tune].append((x.estimate, x.low, x.high, x.reliable))
     cells = {}
     for cell, rows in runs.items():
@@ -61,6 +72,19 @@ def matrix():
     show(lines, ["data", "size", "missed in silence", "missed", "warned", "most warned", "width"])
 
 
+def exponents():
+    jobs = [
+        (title, [500], x) for title in (PAIRS[0].title, *GIANTS) for x in (0, 0.25, 0.5, 0.75, 1.5)
+    ]
+    with ProcessPoolExecutor() as pool:
+        found, lines = pool.map(cells_of, *zip(*jobs, strict=True)), []
+        for (title, _, exponent), cells in zip(jobs, found, strict=True):
+            own = {cell[1:]: x for cell, x in cells.items()}
+            warned = f"{np.mean([figures[2] for figures in own.values()]):.1%}"
+            lines.append([title, exponent, _worst(own, 0), warned, f"{own['l1', False][3]:.1f}"])
+    show(lines, ["data", "exponent", "missed in silence", "warned", "width of l1"])
+
+
 def _worst(cells, column):
     (name, tune), figures = max(cells.items(), key=lambda cell: cell[1][column])
     figure = f"{figures[column]:.2f}" if column == 3 else f"{figures[column]:.1%}"
@@ -68,21 +92,27 @@ def _worst(cells, column):
 
 
 def bias():
-    """The mean error of tuned L1 on the aircraft, in standard deviations of one estimate."""
+    """The mean error of a tuned estimate, in standard deviations of one."""
     warnings.simplefilter("ignore")
-    vectors, errors = PAIRS[2].vectors(), defaultdict(list)
-    schemes = {
-        "PPS, 20 keys": {"pps": round(vectors.sum() / 40)},
-        "size 20": {"size": 20},
-        "size 200": {"size": 200},
-    }
-    for drawing in (Drawing(vectors, salt) for salt in range(4000)):
-        for title, scheme in schemes.items():
-            answer = data.estimate(drawing.samples(**scheme), query="l1", tune=True)
-            errors[title].append(answer.estimate - TRUTHS["l1"](vectors))
-    figures = [f"{np.mean(x) / np.std(x):+.3f} ± {len(x) ** -0.5:.3f}" for x in errors.values()]
-    show([["mean error ÷ standard deviation", *figures]], ["tuned l1", *schemes])
+    lines = []
+    for title, vectors, query, salts in [
+        (PAIRS[2].title, PAIRS[2].vectors(), "l1", 4000),
+        ("near-identical sets", hard_cases()["near-identical sets"], "min", 2000),
+    ]:
+        errors = defaultdict(list)
+        schemes = {
+            "PPS, 20 keys": {"pps": round(vectors.sum() / 40)},
+            "size 20": {"size": 20},
+            "size 200": {"size": 200},
+        }
+        for drawing in (Drawing(vectors, salt) for salt in range(salts)):
+            for name, scheme in schemes.items():
+                answer = data.estimate(drawing.samples(**scheme), query=query, tune=True)
+                errors[name].append(answer.estimate - TRUTHS[query](vectors))
+        figures = [f"{np.mean(x) / np.std(x):+.3f} ± {salts**-0.5:.3f}" for x in errors.values()]
+        lines.append([f"{query}, {title}", *figures])
+    show(lines, ["mean error ÷ standard deviation", *schemes])
 
 
 if __name__ == "__main__":
-    run_parts(matrix, bias)
+    run_parts(matrix, exponents, bias)

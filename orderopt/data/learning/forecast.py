@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ _MOST_VECTORS = 10_000
 _DEPTH = 1e-3
 #: Steps this close stand in for the continuous path of a closed form.
 _FINE_RATIO = 0.96
+
+
+class Trials(NamedTuple):
+    """The error, half of a typical interval, both over the truth, and the share that warned."""
+
+    error: float
+    reach: float
+    warned: float
 
 
 class Forecast:
@@ -90,31 +99,45 @@ class Forecast:
         parts = outcomes.chunks(keys_at_once(outcomes))
         return math.sqrt(sum(self._variance(measure, part, ratio) for part in parts))
 
-    def tuned_error(self, size: int, exponent: float, trials: int) -> float:
-        """The same with tuning, from trial samples, since it depends on what a sample can teach.
+    def trials(self, size: int, exponent: float, count: int) -> Trials:
+        """What `count` samples give. Only this tells what tuning gains, and what intervals do.
 
         A trial's squared error and its own estimate of that have the same mean, and both count.
         """
         facts, rng = self._facts(size, exponent), np.random.default_rng(0)
         if facts.complete.all():
-            return 0.0
-        weights, squares = self.full.seen * self.full.values**exponent, []
-        for _ in track(range(trials), "trying"):
-            seeds = 1 - rng.random(len(self.full))
-            with np.errstate(divide="ignore"):
-                ranks = seeds / weights
-            cuts = np.partition(ranks, [size - 1, size])[:, size - 1 : size + 1]
-            outside, inside = np.where(facts.complete, 0, 1 / cuts).T[..., None]
-            values = self.full.values * (ranks <= cuts[:, :1])
-            drawn = replace(
-                facts, inside=inside, outside=outside, length=facts.length.clip(max=size)
+            return Trials(0.0, 0.0, 0.0)
+        weights, rows = self.full.seen * self.full.values**exponent, []
+        for _ in track(range(count), "trying"):
+            outcomes = self._drawn(facts, weights, 1 - rng.random(len(self.full)), size)
+            (x,), _ = answers(self._measure(outcomes), outcomes, [{}], tune=self.question.tune)
+            rows.append([x.estimate - self.truth, x.stderr, (x.high - x.low) / 2, x.reliable])
+        shares = np.nan_to_num(np.array(rows)[:, :3] / abs(self.truth), nan=1, posinf=np.inf)
+        error, reach = math.sqrt(np.mean(shares[:, :2] ** 2)), float(np.median(shares[:, 2]))
+        return Trials(error, reach, sum(not row[3] for row in rows) / count)
+
+    def _drawn(self, facts: Facts, weights: Array, seeds: Array, size: int) -> Outcomes:
+        """The outcomes of bottom-k samples with these seeds."""
+        with np.errstate(divide="ignore"):
+            ranks = seeds / weights
+        cuts = np.partition(ranks, [size - 1, size])[:, size - 1 : size + 1]
+        outside, inside = np.where(facts.complete, 0, 1 / cuts).T[..., None]
+        values = self.full.values * (ranks <= cuts[:, :1])
+        lacking = [
+            [law.lacking(row[row > 0], scale[0], totals[0])]
+            for law, row, scale, totals in zip(
+                facts.laws, values, inside, facts.totals, strict=True
             )
-            outcomes = replace(self.full, facts=drawn, seeds=seeds, values=values).take(
-                values.max(axis=0) > 0
-            )
-            (answer,), _ = answers(self._measure(outcomes), outcomes, [{}], tune=True)
-            squares += [(answer.estimate / self.truth - 1) ** 2, (answer.stderr / self.truth) ** 2]
-        return math.sqrt(np.nan_to_num(squares, nan=1).mean())
+        ]
+        drawn = replace(
+            facts,
+            inside=inside,
+            outside=outside,
+            length=facts.length.clip(max=size),
+            lacking=np.array(lacking),
+        )
+        held = np.flatnonzero(values.any(axis=0))
+        return replace(self.full, facts=drawn, seeds=seeds, values=values).take(held)
 
     def _variance(self, measure: Measure, outcomes: Outcomes, ratio: float) -> float:
         """That of the relative error: the sum of c d² over all steps, as `Path` names them."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from orderopt.data.learning.forecast import Forecast
@@ -20,9 +21,13 @@ from orderopt.model.numbers import exact, to_float
 EXPONENTS = (1.0, 0.75, 0.5, 0.25, 0.0, 1.25, 1.5, 2.0)
 #: Another exponent is chosen over an earlier one only if it saves this share of the sample.
 _WORTH = 0.02
-#: The number of trial samples in each round of the search for a tuned size, and for the table.
-_ROUGH, _FINE, _LISTED = (20, 30), (100, 200), 50
-#: A smaller sample is seldom enough for a reliable interval.
+#: And only if its intervals, at the same error, are at most so many times as long.
+_LONGER = 1.5
+#: The number of trial samples for choosing an exponent, for a tuned size, and for the table.
+_ROUGH, _FINE, _LISTED = 25, 200, 50
+#: The search for a tuned size has at most so many rounds.
+_ROUNDS = 6
+#: Below this size, a fixed size is only roughly like the threshold that stands in for it.
 _FEW = 100
 
 
@@ -70,8 +75,8 @@ def plan(
     """The least `size` of sample, and the best `exponent`, for a relative standard `error`.
 
     `data` holds one full data set for each instance, and their keys must fit in memory. `error`
-    is a share, such as 0.02 or "2%". An `exponent` that is given is kept. The other arguments
-    are those of `estimate` and `sample`.
+    is a share, such as 0.02 or "2%". An `exponent` that is given is kept. `query`, `function`,
+    `over`, `power` and `tune` are as in `estimate`, and the options for reading as in `sample`.
 
     >>> days = [{"k": range(9000), "n": [1 + k % n for k in range(9000)]} for n in (50, 60)]
     >>> found = plan(days, "k", "n", query="l1", error="5%")
@@ -80,7 +85,11 @@ def plan(
     """
     with at("--error"):
         if not 0 < (wanted := to_float(exact(error))) < 1:
-            raise OrderoptError(f"expected a positive share such as 2% or 0.02, not {quote(error)}")
+            raise OrderoptError(
+                f"expected a positive share below 100%, such as 2% or 0.02, not {quote(error)}"
+            )
+    for name in sorted(reading.keys() & {"pps", "size", "breakpoints", "where", "by"}):
+        raise OrderoptError(f"plan takes no {name}: it finds a size for one sum over all keys")
     if not isinstance(data, list | tuple) or not data:
         raise OrderoptError("planning needs a list of data sets, one per instance")
     if (query is None) == (function is None) or isinstance(query, list | tuple):
@@ -94,51 +103,85 @@ def plan(
     )
     whole = [sample(one, key, value, size=2**62, **reading) for one in data]
     forecast = Forecast(question, Joined(whole, [f"data set {i + 1}" for i in range(len(data))]))
-    size, chosen = forecast.most, 1.0 if exponent is None else exponent
-    for candidate in EXPONENTS if exponent is None else [exponent]:
-        smaller = max(2, math.floor(size * (1 - _WORTH)))
-        if tune or forecast.error(smaller, candidate) <= wanted:
-            found = forecast.least_size(wanted, candidate)
-            found = _tuned(forecast, wanted, found, candidate, _ROUGH)[0] if tune else found
-            size, chosen = (
-                (found, candidate) if found <= smaller and found < size else (size, chosen)
-            )
+    size, chosen = _best(forecast, wanted, EXPONENTS if exponent is None else [exponent])
     if tune:
         size, expected = _tuned(forecast, wanted, size, chosen, _FINE)
     else:
-        size = forecast.least_size(wanted, chosen)
         expected = forecast.error(size, chosen)
     others = {min(max(round(size * x), 2), forecast.most) for x in (0.25, 0.5, 2, 4)} - {size}
     errors = {
-        x: forecast.tuned_error(x, chosen, _LISTED) if tune else forecast.error(x, chosen)
+        x: forecast.trials(x, chosen, _LISTED).error if tune else forecast.error(x, chosen)
         for x in others
     }
+    _, reach, warned = forecast.trials(size, chosen, _LISTED)
     assumes = [
         f"This assumes data like this, one sum over all keys, and {'' if tune else 'no '}--tune.",
         "The error is measured on trial samples, and is rough if a few keys carry it."
         if tune
         else "The error is computed from the keys' variances.",
-        "A 95% interval reaches about twice as far each way.",
+        f"In {_LISTED} trial samples, a typical 95% interval reached {reach:.1%} each way, "
+        f"and {warned:.0%} gave a warning.",
     ]
     if size < min(_FEW, forecast.most):
-        assumes.append(
-            f"With under {_FEW} keys the figure is rough, and intervals will often warn."
-        )
+        assumes.append(f"With under {_FEW} keys the figure is rough.")
     errors = dict(sorted((errors | {size: expected}).items()))
     return Plan(size, chosen, expected, forecast.truth, errors, tuple(assumes))
 
 
-def _tuned(
-    forecast: Forecast, wanted: float, size: int, exponent: float, rounds: Sequence[int]
-) -> tuple[int, float]:
-    """A better size for tuning, and its error.
+def _best(forecast: Forecast, wanted: float, exponents: Sequence[float]) -> tuple[int, float]:
+    """The least size, roughly so if tuned, and its exponent.
 
-    Each round measures what tuning gains at the size so far, and assumes that gain nearby.
+    A low exponent can have a small error and yet a long interval, for the heavy keys that a
+    sample might lack. That is not worth a smaller sample.
     """
-    gain = 1.0
-    for trials in rounds:
-        if plain := forecast.error(near := min(size, max(2, forecast.most - 1)), exponent):
-            gain = max(forecast.tuned_error(near, exponent, trials) / plain, 1e-9)
-        # Few keys teach little, so the gain is not assumed too far below where it was measured.
-        size = max(forecast.least_size(wanted / gain, exponent), size // 4)
-    return size, gain * forecast.error(size, exponent)
+
+    def least(exponent: float) -> int:
+        size = forecast.least_size(wanted, exponent)
+        return (
+            _tuned(forecast, wanted, size, exponent, _ROUGH)[0] if forecast.question.tune else size
+        )
+
+    @cache
+    def reach(size: int, exponent: float) -> float:
+        return max(forecast.trials(size, exponent, _ROUGH).reach, 2 * wanted)
+
+    size, chosen = least(exponents[0]), exponents[0]
+    for candidate in exponents[1:]:
+        smaller = min(math.floor(size * (1 - _WORTH)), size - 1)
+        if smaller < 2 or not (
+            forecast.question.tune or forecast.error(smaller, candidate) <= wanted
+        ):
+            continue
+        found = least(candidate)
+        if found <= smaller and reach(found, candidate) <= _LONGER * reach(size, chosen):
+            size, chosen = found, candidate
+    return size, chosen
+
+
+def _tuned(
+    forecast: Forecast, wanted: float, size: int, exponent: float, trials: int
+) -> tuple[int, float]:
+    """The least size for tuning, from a first guess, and its error.
+
+    Each round measures what tuning gains at one size, and assumes that gain nearby. But more keys
+    teach more, so the gain can change fast. Once a size is known to be short, and another to be
+    enough, the search stays between them.
+    """
+    short, enough, error_of_enough = 0, forecast.most, 0.0
+    for _ in range(_ROUNDS):
+        size = min(size, max(2, forecast.most - 1))
+        if not (plain := forecast.error(size, exponent)):
+            return size, 0.0
+        error = forecast.trials(size, exponent, trials).error
+        gain = max(error / plain, 1e-9)
+        guess = forecast.least_size(wanted / gain, exponent)
+        if abs(math.log(guess / size)) < 1.5 / math.sqrt(trials):  # as near as the trials can tell
+            return guess, gain * forecast.error(guess, exponent)
+        if error > wanted:
+            short = size
+        else:
+            enough, error_of_enough = size, error
+        size = max(guess, size // 4)
+        if not short * 1.1 < size < enough / 1.1:
+            size = max(2, round(math.sqrt(max(short, 1) * enough)))
+    return enough, error_of_enough

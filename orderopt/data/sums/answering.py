@@ -20,6 +20,7 @@ from orderopt.model.arrays import Array
 from orderopt.model.errors import OrderoptError
 
 NOT_A_SUM = "A root or a ratio of unbiased sums is not itself unbiased."
+FROM_TOTALS = "The samples and their totals prove this answer, so there is nothing to tune."
 OUTSIDE = "An estimate lies outside what the samples prove, to stay unbiased; go by its interval."
 UNDEFINED = "a ratio is undefined, since the sum that it divides by is 0 in these samples"
 #: A term of up to so many bits has a square that doubles can hold.
@@ -43,6 +44,9 @@ def answers(
     sums = add_up(measure, outcomes, terms, plain)
     if (tune or not measure.own_terms) and _follows_from_totals(measure, outcomes):
         sums = _made_exact(sums)
+        if plain is not None and sums.exact.all():
+            terms = replace(terms, unbiased=True, notes=(FROM_TOTALS,))
+            plain = plain if measure.own_terms else plain._replace(stderr=sums.stderr)
     columns = sums._asdict() | {"sampled_keys": np.bincount(outcomes.group, minlength=len(labels))}
     if plain is not None:
         columns["plain_stderr"] = rooted(measure, plain.value, plain.stderr)[1]

@@ -37,6 +37,29 @@ def test_a_tuned_plan_allows_for_what_a_small_sample_cannot_teach():
     assert np.sqrt(np.mean([x.stderr**2 for x in answers])) / plan.truth < 0.048
 
 
+def test_a_tuned_plan_follows_a_gain_that_changes_fast_with_the_size():
+    rng = np.random.default_rng(1)
+    first = rng.lognormal(3, 1, 4000)
+    second = first * 1.05 * (rng.random(4000) > 0.005)
+    frames = [{"k": np.arange(4000), "n": column} for column in (first, second)]
+    plan = data.plan(frames, "k", "n", query="intersection", error="2%", exponent=0, tune=True)
+    assert plan.size < 100
+    assert list(plan.errors.values()) == sorted(plan.errors.values(), reverse=True)
+
+
+def test_an_exponent_is_not_chosen_at_the_cost_of_a_long_interval():
+    vectors = np.random.default_rng(0).lognormal(2, 1.5, (3000, 1)) + np.arange(2)
+    frames = [{"k": np.arange(3000), "n": column} for column in vectors.T]
+    free, flat = (
+        data.plan(frames, "k", "n", query="l1", error="5%", exponent=x) for x in (None, 0)
+    )
+    assert flat.size < free.size
+    samples = Drawing(vectors, 0).samples(size=free.size, exponent=free.exponent)
+    answer = data.estimate(samples, query="l1")
+    assert answer.high - answer.low < 8 * answer.stderr
+    assert "a typical 95% interval reached" in free.assumes[2]
+
+
 def test_the_command_counts_keys_best_without_their_values(cli):
     for name, column in zip("ab", VECTORS.T, strict=True):
         Path(name).write_text("k,n\n" + "".join(f"{k},{n:g}\n" for k, n in enumerate(column)))
@@ -69,7 +92,8 @@ def test_an_error_that_only_all_the_keys_give():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"error": 0}, "positive share"), ({"error": "-2%"}, "positive share"), ({"error": 2}, "such as 2%"),
+        ({"error": 0}, "positive share"), ({"error": "-2%"}, "positive share"), ({"error": 2}, "below 100%"),
+        ({"pps": 4}, "plan takes no pps"), ({"where": "k < 9"}, "plan takes no where"),
         ({"exponent": 3}, "exponent"), ({"query": None}, "either one query or a function"),
         ({"query": None, "function": "0 * v1"}, "is 0, so it has no relative error"),
     ],

@@ -102,6 +102,23 @@ def test_tuning_a_function_that_is_steep_at_zero(function):
     assert silent_misses(vectors, {"size": 300}, truth, function=function, tune=True) <= 1
 
 
+@pytest.mark.parametrize(
+    "scheme", [{"size": 200, "exponent": 0}, {"breakpoints": {"1/100": "1/20"}}]
+)
+@pytest.mark.parametrize("tune", [False, True])
+def test_the_totals_give_away_giants_that_a_flat_sample_lacks(scheme, tune):
+    vectors = np.random.default_rng(5).lognormal(4, 0.4, (4000, 2))
+    vectors[:3, 1] += 30_000
+    assert silent_misses(vectors, scheme, TRUTHS["l1"](vectors), query="l1", tune=tune) <= 1
+
+
+@pytest.mark.parametrize("exponent", [0, 0.01, 0.25])
+def test_the_totals_also_rule_giants_out(exponent):
+    vectors = np.random.default_rng(5).lognormal(4, 0.4, (4000, 2))
+    answer = data.estimate(Drawing(vectors, 0).samples(size=200, exponent=exponent), query="l1")
+    assert answer.high - answer.low < 15 * answer.stderr
+
+
 def test_a_table_without_a_formula_has_room_for_what_heavy_keys_hide():
     products = {v: v[0] * v[1] for v in itertools.product([0, 2, 10, 1000], repeat=2)}
     problem = orderopt.Problem(list(products), pps=50, f=products)

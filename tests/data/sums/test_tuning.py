@@ -6,7 +6,7 @@ import pytest
 
 import orderopt
 from orderopt import data
-from orderopt.data.sums.answering import plain_terms
+from orderopt.data.sums.answering import FROM_TOTALS, plain_terms
 from orderopt.data.sums.outcomes.joining import Joined
 from orderopt.data.sums.queries import function_measure, query_measure
 from orderopt.data.sums.terms.tuning import tuned_terms
@@ -30,7 +30,7 @@ TABLE = orderopt.compile(orderopt.Problem(orderopt.grid(2, to=40, ratio=1.3), pp
         ({"query": "l1", "estimator": "ustar"}, TRUTHS["l1"](VECTORS), 0.9),
         ({"table": TABLE}, TRUTHS["l1"](VECTORS), 0.4),
         ({"query": "containment"}, TRUTHS["containment"](VECTORS), 0.95),
-        ({"function": "v1 * (v2 == 0)"}, VECTORS[:, 0] @ (VECTORS[:, 1] == 0), 0.7),
+        ({"function": "v1 * (v2 == 0)"}, VECTORS[:, 0] @ (VECTORS[:, 1] == 0), 0.8),
         ({"query": "l1", "where": "id < 1000"}, TRUTHS["l1"](VECTORS[:1000]), 1.0),
     ],
 )
@@ -88,6 +88,24 @@ def test_a_fold_is_tuned_by_the_other_folds_alone(keys):
             terms = tuned_terms(measure.summands, part, plain_terms(measure, part), False)
             found.append(terms.estimates[:, list(kept).index(key)])
         assert found[0] == pytest.approx(found[1], rel=1e-9)
+
+
+def test_a_guess_that_few_keys_teach_gets_no_wild_multiple():
+    rng = np.random.default_rng(2)
+    steady = rng.lognormal(7, 0.7, (1000, 1)) * rng.lognormal(0, [0, 0.05], (1000, 2))
+    vectors = np.vstack([steady, rng.poisson(1, (9000, 2))])
+    answers = [
+        data.estimate(Drawing(vectors, salt).samples(size=500), query="jaccard", tune=True)
+        for salt in range(15)
+    ]
+    assert all(abs(x.estimate - TRUTHS["jaccard"](vectors)) < 4 * x.plain_stderr for x in answers)
+
+
+def test_an_answer_that_the_totals_prove_is_not_called_biased():
+    for size in (2, 200):
+        answer = data.estimate(DRAWINGS[0].samples(size=size), query="sum", tune=True)
+        assert (answer.exact, answer.unbiased, answer.plain_stderr) == (True, True, 0)
+        assert answer.notes == (FROM_TOTALS,)
 
 
 def test_what_tuning_says_of_itself():

@@ -30,8 +30,9 @@ _FEW_LACKING = 50
 def unseen_weights(summands: tuple[Summand, ...], outcomes: Outcomes, terms: Terms) -> Array:
     """f over its probability, for each summand, size from the lightest up, pattern and case."""
     facts = outcomes.facts
-    floor = _least_chance(outcomes, closely=terms.credit is not None)
-    sizes, vectors = _simple_keys(facts, floor)
+    floor, most = _least_chance(facts, closely=terms.credit is not None), _lacking_value(facts)
+    sizes, vectors = _simple_keys(facts, floor, most)
+    floor = np.fmax(floor, np.minimum(4 * vectors.max(axis=0) / most, 1 - _LEAST_ODDS))
     # A key takes effect once its own values show, and the others' bounds have fallen to its size.
     chances = _chances(
         facts, np.where(vectors > 0, vectors, np.maximum(sizes, facts.least[:, None, None]))
@@ -64,34 +65,38 @@ def unseen_weights(summands: tuple[Summand, ...], outcomes: Outcomes, terms: Ter
     return np.array(weights)
 
 
-def _least_chance(outcomes: Outcomes, *, closely: bool) -> Array:
+def _least_chance(facts: Facts, *, closely: bool) -> Array:
     """For each case, the least chance that a kind of key needs to be tried at.
 
     An interval has room for four sampled keys of a kind, and so for 4 / chance keys of the data.
-    But no more can be lacking than were recorded. More `closely`, no more than that number less
-    its estimate, give or take two errors.
+    But no more can be lacking than were recorded, or more `closely`, than `Law.lacking` says.
     """
-    keys = outcomes.facts.recorded.keys
-    lacking = keys.sum(axis=0)
-    if closely and outcomes.whole:
-        weights = outcomes.seen / np.where(outcomes.seen, outcomes.chance, 1)
-        errors = np.sqrt(outcomes.total(weights * (weights - 1)))
-        lacking = (np.maximum(keys - outcomes.total(weights), 0) + 2 * errors).max(axis=0)
+    lacking = facts.lacking[..., 0].max(axis=0) if closely else facts.recorded.keys.sum(axis=0)
     return np.where(lacking > _FEW_LACKING, 4 / lacking, 0)
 
 
-def _simple_keys(facts: Facts, floor: Array) -> tuple[Array, Array]:
-    """The sizes to try for each pattern, and the vectors of those sizes.
+def _lacking_value(facts: Facts) -> Array:
+    """For each case, the most that keys of one kind can be lacking in value.
+
+    Where chances grow as fast as values do, a key that is heavy is also sampled, and this is not
+    needed. Elsewhere only the recorded totals show that a giant is missing, or that none is.
+    """
+    steep = np.array([[law.exponent >= 1 and not law.steps] for law in facts.laws])
+    enough = np.where(steep, 4 * facts.bounds(np.ones(facts.cases), facts.outside), 0)
+    most = np.maximum(facts.lacking[..., 1], enough).max(axis=0)
+    return np.where(np.isnan(most), np.inf, most)
+
+
+def _simple_keys(facts: Facts, floor: Array, most: Array) -> tuple[Array, Array]:
+    """The sizes to try for each pattern, up to `most`, and the vectors of those sizes.
 
     Keys whose chance is below the `floor` all count as equally many, so only the lightest and the
     heaviest of those are tried.
     """
     shapes = patterns(len(facts.laws))[:, None, :, None] * (facts.lightest > 0)[:, None, None]
     lightest = (shapes * facts.lightest[:, None, None]).max(axis=0)
-    light, heavy = (
-        np.maximum(x.max(axis=0, where=x < np.inf, initial=0), lightest)
-        for x in (facts.bounds(seed, facts.outside) for seed in (floor, np.ones(facts.cases)))
-    )
+    ends = (np.minimum(facts.bounds(x, facts.outside), most) for x in (floor, np.ones(facts.cases)))
+    light, heavy = (np.maximum(x.max(axis=0, where=x < np.inf, initial=0), lightest) for x in ends)
     steps = _SIZES[:, None, None]
     sizes = np.vstack([lightest, light ** (1 - steps) * heavy**steps])
     greatest = np.array([law.greatest for law in facts.laws])[:, None, None, None]

@@ -75,6 +75,22 @@ class Law(NamedTuple):
                 bound = (seeds * scale) ** (1 / self.exponent if self.exponent else np.inf)
         return np.asarray(bound if self.greatest == np.inf else np.minimum(bound, self.greatest))
 
+    def lacking(self, sampled: Array, scale: float, totals: Array) -> Array:
+        """How many keys, and how much value, a sample may lack beyond its share of them.
+
+        That is the recorded total less its estimate, and two standard errors; NaN without totals.
+        """
+        with np.errstate(all="ignore"):
+            weights, amounts = (
+                1 / self.chance(sampled, scale),
+                np.array([np.sign(sampled), sampled]),
+            )
+            errors = amounts * np.sqrt(weights * (weights - 1))
+            units = errors.max(axis=1, initial=0)  # in which no square overflows
+            error = units * np.nan_to_num(np.linalg.norm(errors / units[:, None], axis=1))
+            shortfall = totals[::2].sum(axis=1) - amounts @ weights
+        return np.asarray(np.maximum(shortfall, 0) + 2 * error)
+
     def in_units(self, unit: float) -> Law:
         """The same law, for values that were divided by `unit`."""
         steps = self.steps and (tuple(x / unit for x in self.steps[0]), self.steps[1])
@@ -102,6 +118,7 @@ class Facts:
         complete: Whether every key was certain to be sampled.
         length: The number of keys in the sample.
         totals: The sums to `TOTALLED_POWERS`, by fold, as two further axes. NaN if not recorded.
+        lacking: See `Law.lacking`, as a further axis.
     """
 
     laws: tuple[Law, ...]
@@ -112,6 +129,7 @@ class Facts:
     complete: Array
     length: Array
     totals: Array
+    lacking: Array
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> Facts:
@@ -166,6 +184,7 @@ class Facts:
             least=self.least / unit,
             lightest=self.lightest / unit,
             totals=self.totals / unit ** np.array(TOTALLED_POWERS)[:, None],
+            lacking=self.lacking / [1, unit],
         )
 
 
@@ -178,8 +197,10 @@ def _steps(rule: Rule | None) -> _Steps | None:
 def _facts_of(sample: Sample) -> tuple[Any, ...]:
     header, design = sample.header, sample.header.design
     least = 1.0 if design.distinct else header.least or 0.0
-    lightest = least or (float(values_and_seeds(sample.rows)[0].min()) if len(sample) else 0.0)
+    values, scales = values_and_seeds(sample.rows)[0], header.thresholds()
+    lightest = least or (float(values.min()) if len(sample) else 0.0)
     totals = np.full((len(TOTALLED_POWERS), FOLDS), np.nan)
     if header.totals:
         totals[:] = header.totals.keys, header.totals.roots, header.totals.values
-    return *header.thresholds(), least, lightest, header.complete, len(sample), totals
+    lacking = Law.of(design).lacking(values, scales[0], totals)
+    return *scales, least, lightest, header.complete, len(sample), totals, lacking

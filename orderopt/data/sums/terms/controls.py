@@ -19,6 +19,8 @@ _MOST_APART = 8
 _BEND_SPAN = 10
 #: A seed is very small if it is this share of the one below which its key is `deep`.
 _VERY_SMALL = 1 / 16
+#: The other folds may lack so many keys of a kind, and show no sign of it.
+_MORE_KEYS = 4
 
 
 class Totals:
@@ -90,14 +92,27 @@ def sides_of(hidden: Array) -> Array:
     return hidden if len(hidden) == 2 else np.array([hidden.any(axis=0)])
 
 
-def unseen_gaps(summands: Sequence[Summand], outcomes: Outcomes, units: Array) -> Array:
-    """For each fold and second guess, the variance of one more key with a very small seed.
+def unseen_variances(summands: Sequence[Summand], outcomes: Outcomes, units: Array) -> Array:
+    """For each fold and second guess, the variance that the other folds may happen not to show.
 
-    A second guess has the mean 0 only because it is taken back at such seeds. If the other folds
-    have none, it looks steadier than it is, and a large multiple of it would seem to cancel any
-    error while only moving it there. So follow each key that hides something far lighter down to
-    a seed x. Taking its gap back below x has the variance gap² / x at least. If the other folds
-    expect n > 1 keys down there, they show this themselves, and only an n-th of it is added.
+    Without it a guess can look far steadier than it is, and get a multiple that is far too large.
+    """
+    gaps = _unseen_gaps(summands, outcomes, units)
+    # A bend varies by about a key's odds against being sampled, if that key hides anything.
+    others = _elsewhere(outcomes) * outcomes.uncertain
+    odds = others @ (1 / outcomes.chance.max(axis=0) - 1) / np.maximum(others.sum(axis=1), 1)
+    bends = np.broadcast_to(_MORE_KEYS * odds[:, None, None], (*gaps.shape[:2], 1))
+    return np.concatenate([gaps, bends], axis=-1).reshape(FOLDS, -1)
+
+
+def _unseen_gaps(summands: Sequence[Summand], outcomes: Outcomes, units: Array) -> Array:
+    """For each fold, side and summand, the variance of one more key with a very small seed.
+
+    A gap between two guesses has the mean 0 only because it is taken back at such seeds. If the
+    other folds have none, a multiple of it seems to cancel an error while only moving it there.
+    So follow each key that hides something far lighter down to a seed x. Taking its gap back
+    below x has the variance gap² / x at least. If the other folds expect n > 1 keys down there,
+    they show this themselves, and only an n-th of it is added.
     """
     keys = outcomes.take(np.flatnonzero(~outcomes.settled & (outcomes.seeds <= outcomes.deep)))
     seeds = np.maximum(keys.deep * _VERY_SMALL, keys.closes)
@@ -105,8 +120,10 @@ def unseen_gaps(summands: Sequence[Summand], outcomes: Outcomes, units: Array) -
     gaps = np.array([f.at(keys.values) - f.bounds(keys.values, high).low for f in summands])
     squares = np.where(np.isfinite(gaps), gaps / units[:, None], 0) ** 2
     rows = np.vstack([squares * (1 / seeds - 1), seeds]) / keys.deep
-    elsewhere = keys.keys.folds[keys.key] != np.arange(FOLDS)[:, None]
-    sums = np.moveaxis((sides_of(keys.hidden)[:, None] * rows) @ elsewhere.T, -1, 0)
-    variances = sums / np.maximum(sums[..., -1:], 1)
-    variances[..., -1] = 0  # the bend has ended by then
-    return np.asarray(variances.reshape(FOLDS, -1))
+    sums = np.moveaxis((sides_of(keys.hidden)[:, None] * rows) @ _elsewhere(keys).T, -1, 0)
+    return np.asarray(sums[..., :-1] / np.maximum(sums[..., -1:], 1))
+
+
+def _elsewhere(outcomes: Outcomes) -> Array:
+    """For each fold, which keys are in the others."""
+    return np.asarray(outcomes.keys.folds[outcomes.key] != np.arange(FOLDS)[:, None])

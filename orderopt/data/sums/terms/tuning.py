@@ -19,7 +19,7 @@ import numpy as np
 
 from orderopt.data.samples.design import FOLDS
 from orderopt.data.sums.outcomes.outcomes import Outcomes
-from orderopt.data.sums.terms.controls import Totals, second_guesses, unseen_gaps
+from orderopt.data.sums.terms.controls import Totals, second_guesses, unseen_variances
 from orderopt.data.sums.terms.lower_bound import closing, guesses
 from orderopt.data.sums.terms.path import Path, keys_at_once
 from orderopt.data.sums.terms.summands import Summand
@@ -68,6 +68,12 @@ class _Piece:
                 matrix = np.block([[matrix, cross[:, None]], [cross, offset @ offset]])
             found.append(matrix)
         return np.array(found)
+
+    def moments(self) -> Array:
+        """For each fold and row, the sums of the keys' squares and fourth powers."""
+        squares = self.varying**2
+        parts = [squares[:, keys] for _, keys, _ in self.folds()]
+        return np.array([[part.sum(axis=1), (part**2).sum(axis=1)] for part in parts])
 
     def combined(self, weights: Array, units: Array) -> Terms:
         """The terms of ``weights[fold] @ rows``."""
@@ -118,13 +124,19 @@ def tuned_terms(
             yield _Piece(path, fold[keys], estimates, varying, excess, shortfall, offset)
 
     kept = list(pieces()) if len(order) <= _KEPT_CHUNKS * size else None
-    by_fold = np.sum([piece.covariances() for piece in kept or pieces()], axis=0)
+    learnt = [(piece.covariances(), piece.moments()) for piece in kept or pieces()]
     # Adding the other folds up, where a total less the own would round, leaves no trace of it.
-    others = np.tensordot(1 - np.eye(FOLDS), by_fold, axes=1)
-    of_totals, unseen = len(summands) + np.arange(len(totals)), unseen_gaps(summands, closed, units)
+    others, moments = (
+        np.tensordot(1 - np.eye(FOLDS), sum(x), axes=1) for x in zip(*learnt, strict=True)
+    )
+    of_totals = len(summands) + np.arange(len(totals))
+    unseen = unseen_variances(summands, closed, units)
     of_guesses = len(summands) + len(totals) + np.arange(unseen.shape[1])
     others[:, of_totals[:, None], of_totals] += totals.unseen
-    others[:, of_guesses, of_guesses] += unseen
+    # A second guess that n keys carry fits those by chance, so its variance is raised by an n-th.
+    squares, fourths = moments[..., of_guesses].swapaxes(0, 1)
+    carried = fourths / np.where(fourths > 0, squares**2, 1)
+    others[:, of_guesses, of_guesses] += others[:, of_guesses, of_guesses] * carried + unseen
     weights = _least_squares(others, len(summands), teachers, chosen)
     terms = Terms.joined([piece.combined(weights, units) for piece in kept or pieces()])
     used = weights * tuned[:, None, None]
