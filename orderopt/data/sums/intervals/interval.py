@@ -101,18 +101,18 @@ def _enough_keys(facts: Facts, spread: Spread, plain: Spread | None) -> Array:
 def _reaches(measure: Measure, outcomes: Outcomes, terms: Terms, spread: Spread) -> Array:
     """How far the interval goes down, and how far up.
 
-    With few keys, w is the greatest weight that a lacking key may have. With enough, it is their
-    lean, and the side that they lean away from is shortened. A kind of key that is lacking is then
-    a second coincidence, so its room is not added, but is the least that an interval has.
+    w is the weight of the keys that skew the sum, or of a kind that is lacking. With enough keys,
+    the side that they lean away from is shortened. To lack a heavy kind is then a coincidence of
+    its own, so the room for it is not added, but is the least that an interval has.
     """
     weights = _gains(spread.slopes, unseen_weights(measure.summands, outcomes, terms))
     floor = _Z**2 * _either_way(np.vstack([*weights]))
-    weights *= ~spread.enough
-    half = _Z**2 / 2 * _either_way(np.vstack([*weights, spread.lean]))
-    half -= half[::-1] / 2 * spread.enough
+    weights[1:] *= ~spread.enough
+    away = _either_way(-spread.lean[None]) * spread.enough
+    half = _Z**2 / 2 * (_either_way(np.vstack([*weights, spread.lean])) - away / 2)
     # The variance is itself estimated, which the first term of Student's t allows for.
     student = _Z * (1 + (_Z**2 + 1) / 4 / np.maximum(spread.effective_keys, _LEAST_FREEDOM))
-    return np.maximum(half + np.hypot(half, student * spread.stderr), floor)
+    return np.asarray(np.maximum(half + np.hypot(half, student * spread.stderr), floor))
 
 
 def _either_way(weights: Array) -> Array:
