@@ -58,7 +58,7 @@ def fit(spec: str, files: tuple[str, ...], output: str, **given: Any) -> int:
 @estimating.power
 @click.option("--error", required=True, metavar="2%", help="The standard error wanted, as a share.")
 @click.option("--tune", is_flag=True, help="Plan for estimate --tune.")
-@click.option("--exponent", metavar="P", help="Keep to this exponent.")
+@click.option("--exponent", type=float, metavar="P", help="Keep to this exponent.")
 @click.option("--distinct", is_flag=True, help="Give every key the value 1.")
 @options.reading
 @options.as_json

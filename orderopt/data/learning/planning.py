@@ -14,6 +14,7 @@ from orderopt.data.samples.drawing import sample
 from orderopt.data.sums.answer import show_amount
 from orderopt.data.sums.outcomes.joining import Joined
 from orderopt.data.sums.question import Question
+from orderopt.model.arrays import Array
 from orderopt.model.display import Shown, Summary
 from orderopt.model.errors import OrderoptError, at, quote
 from orderopt.model.numbers import exact, to_float
@@ -27,6 +28,8 @@ _LONGER = 1.5
 _ROUGH, _FINE, _LISTED = 25, 200, 50
 #: The search for a tuned size has at most so many rounds.
 _ROUNDS = 6
+#: Within this factor of 1, the squares and products of values are safe in doubles.
+_RANGE = 1e70
 #: Below this size, a fixed size is only roughly like the threshold that stands in for it.
 _FEW = 100
 
@@ -95,15 +98,15 @@ def plan(
     if (query is None) == (function is None) or isinstance(query, list | tuple):
         raise OrderoptError("give either one query or a function")
     if exponent is not None:
-        exponent = Design.of(
-            "k", (), "", False, pps=1, size=None, breakpoints=None, exponent=exponent
-        ).exponent
+        exponent = _design(exponent).exponent
     (question,) = Question.each(
         None, None, query, function=function, over=over, power=power, tune=tune
     )
     whole = [sample(one, key, value, size=2**62, **reading) for one in data]
-    forecast = Forecast(question, Joined(whole, [f"data set {i + 1}" for i in range(len(data))]))
-    size, chosen = _best(forecast, wanted, EXPONENTS if exponent is None else [exponent])
+    joined = Joined(whole, [f"data set {i + 1}" for i in range(len(data))])
+    exponents = _usable(joined.values, exponent)
+    forecast = Forecast(question, joined)
+    size, chosen = _best(forecast, wanted, exponents)
     if tune:
         size, expected = _tuned(forecast, wanted, size, chosen, _FINE)
     else:
@@ -122,10 +125,26 @@ def plan(
         f"In {_LISTED} trial samples, a typical 95% interval reached {reach:.1%} each way, "
         f"and {warned:.0%} gave a warning.",
     ]
-    if size < min(_FEW, forecast.most):
+    if size < min(_FEW, forecast.most) and expected:
         assumes.append(f"With under {_FEW} keys the figure is rough.")
     errors = dict(sorted((errors | {size: expected}).items()))
     return Plan(size, chosen, expected, forecast.truth, errors, tuple(assumes))
+
+
+def _design(exponent: float) -> Design:
+    return Design.of("k", (), "", False, pps=None, size=1, breakpoints=None, exponent=exponent)
+
+
+def _usable(values: Array, given: float | None) -> list[float]:
+    """The exponents to try: the `given` one, or all by which these values can be sampled."""
+    if values.size and not 1 / _RANGE <= values.max() <= _RANGE:
+        raise OrderoptError(
+            f"planning needs a greatest value from {1 / _RANGE:g} to {_RANGE:g}; scale the values"
+        )
+    if given is not None:
+        _design(given).check_values(values)
+        return [given]
+    return [exponent for exponent in EXPONENTS if _design(exponent).takes(values)]
 
 
 def _best(forecast: Forecast, wanted: float, exponents: Sequence[float]) -> tuple[int, float]:

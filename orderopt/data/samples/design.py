@@ -156,9 +156,13 @@ class Design:
         bits = _WEIGHT_BITS / self.exponent
         return 2.0**-bits, 2.0**bits
 
+    def takes(self, values: Any) -> bool:
+        """Whether this array is within `value_range`."""
+        return not ((ends := self.value_range) and np.any((values < ends[0]) | (values > ends[1])))
+
     def check_values(self, values: Any, what: str = "a value") -> None:
-        """Raise `OrderoptError` unless this array is within `value_range`."""
-        if (ends := self.value_range) and np.any((values < ends[0]) | (values > ends[1])):
+        """Raise `OrderoptError` unless the design `takes` this array."""
+        if not self.takes(values):
             raise OrderoptError(self.out_of_range(what))
 
     def out_of_range(self, what: str) -> str:

@@ -150,7 +150,11 @@ class Header:
         """
         if isinstance(self.design.rule, Pps):
             return (to_float(self.design.rule.threshold) ** self.design.exponent,) * 2
-        return (0.0, 0.0) if self.ranks is None else (1 / self.ranks[1], 1 / self.ranks[0])
+        if self.ranks is None:
+            return 0.0, 0.0
+        if math.isinf(self.ranks[1]):
+            raise OrderoptError("the values are too small to be ranked in doubles; scale them up")
+        return 1 / self.ranks[1], 1 / self.ranks[0]
 
     def check_content(self, length: int, total: float) -> None:
         """Raise `OrderoptError` unless a sample has the rows that it had when it was drawn."""

@@ -11,6 +11,7 @@ import numpy as np
 from orderopt.data.sums.answer import Answer
 from orderopt.data.sums.intervals.interval import Sums, add_up
 from orderopt.data.sums.intervals.spread import rooted, spread_of
+from orderopt.data.sums.intervals.unseen import unlimited
 from orderopt.data.sums.measure import Measure
 from orderopt.data.sums.outcomes.outcomes import Outcomes
 from orderopt.data.sums.terms.lower_bound import lower_bound_terms
@@ -23,6 +24,10 @@ NOT_A_SUM = "A root or a ratio of unbiased sums is not itself unbiased."
 FROM_TOTALS = "The samples and their totals prove this answer, so there is nothing to tune."
 OUTSIDE = "An estimate lies outside what the samples prove, to stay unbiased; go by its interval."
 UNDEFINED = "a ratio is undefined, since the sum that it divides by is 0 in these samples"
+UNLIMITED = (
+    "these samples may lack a key of any size, and record no totals that would show it, so the "
+    "interval holds only if there is no such giant; sample so that large values are certain"
+)
 #: A term of up to so many bits has a square that doubles can hold.
 _ROOMY_BITS = 380
 
@@ -47,6 +52,9 @@ def answers(
         if plain is not None and sums.exact.all():
             terms = replace(terms, unbiased=True, notes=(FROM_TOTALS,))
             plain = plain if measure.own_terms else plain._replace(stderr=sums.stderr)
+    if (blind := unlimited(measure.summands, outcomes) & ~sums.exact).any():
+        sums = sums._replace(reliable=sums.reliable & ~blind)
+        terms = replace(terms, doubts=(*terms.doubts, UNLIMITED))
     columns = sums._asdict() | {"sampled_keys": np.bincount(outcomes.group, minlength=len(labels))}
     if plain is not None:
         columns["plain_stderr"] = rooted(measure, plain.value, plain.stderr)[1]

@@ -82,6 +82,14 @@ def test_the_command_counts_keys_best_without_their_values(cli):
         (x["error"] for x in found["errors"]), reverse=True
     )
     assert "This assumes" in cli(*arguments).out
+    assert json.loads(cli(*arguments, "--exponent", "0.5", "--json").out)["exponent"] == 0.5
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_values_whose_squares_leave_the_doubles_are_refused(factor):
+    frames = [frame | {"n": frame["n"] * factor} for frame in FRAMES]
+    with pytest.raises(orderopt.OrderoptError, match="scale the values"):
+        data.plan(frames, "k", "n", query="l1", error=0.1)
 
 
 def test_an_error_that_only_all_the_keys_give():

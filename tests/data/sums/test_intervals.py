@@ -112,6 +112,42 @@ def test_the_totals_give_away_giants_that_a_flat_sample_lacks(scheme, tune):
     assert silent_misses(vectors, scheme, TRUTHS["l1"](vectors), query="l1", tune=tune) <= 1
 
 
+def test_one_giant_leaves_and_another_arrives():
+    vectors = np.random.default_rng(5).lognormal(4, 0.4, (4000, 2))
+    vectors[:2] = np.eye(2) * 1e6
+    scheme = {"size": 400, "exponent": 0}
+    assert silent_misses(vectors, scheme, TRUTHS["l1"](vectors), query="l1") <= 1
+
+
+def test_giants_of_a_complete_sample_that_a_flat_one_may_hide():
+    vectors = np.random.default_rng(5).lognormal(4, 0.4, (2000, 2))
+    vectors[:4] = 1e5, 0
+    truth, silent = TRUTHS["l1"](vectors), 0
+    for drawing in (Drawing(vectors, salt) for salt in range(30)):
+        samples = [drawing.sample(0, size=2000), drawing.sample(1, size=200, exponent=0)]
+        x = data.estimate(samples, query="l1")
+        silent += x.reliable and not x.low <= truth <= x.high
+    assert silent <= 1
+
+
+def test_flat_samples_without_totals_cannot_rule_giants_out():
+    vectors = np.random.default_rng(5).lognormal(4, 0.4, (4000, 2))
+    samples = Drawing(vectors, 0).samples(size=400, exponent=0)
+    merged = [data.merge([x, x], overlap="max") for x in samples]
+    with pytest.warns(orderopt.OrderoptWarning, match="may lack a key of any size"):
+        answer = data.estimate(merged, query="l1")
+    assert (answer.estimate, answer.reliable) == (
+        data.estimate(samples, query="l1").estimate,
+        False,
+    )
+    assert data.estimate(merged, query="union").reliable
+
+
+def test_values_too_small_to_rank_are_not_taken_for_a_complete_sample():
+    with pytest.raises(orderopt.OrderoptError, match="too small to be ranked"):
+        data.estimate(Drawing(np.full((300, 2), 1e-320), 0).samples(size=30), query="union")
+
+
 @pytest.mark.parametrize("exponent", [0, 0.01, 0.25])
 def test_the_totals_also_rule_giants_out(exponent):
     vectors = np.random.default_rng(5).lognormal(4, 0.4, (4000, 2))

@@ -28,7 +28,7 @@ from orderopt.data.sums.measure import Measure
 from orderopt.data.sums.outcomes.outcomes import Outcomes
 from orderopt.data.sums.terms.controls import sides_of, totalled
 from orderopt.data.sums.terms.lower_bound import closing
-from orderopt.data.sums.terms.summands import Expression, Summand
+from orderopt.data.sums.terms.summands import Expression
 from orderopt.data.sums.terms.terms import Terms
 from orderopt.model.arrays import Array
 
@@ -41,7 +41,7 @@ def with_hidden(
     measure: Measure, outcomes: Outcomes, terms: Terms, slopes: Array, reaches: Array
 ) -> Array:
     """Each group's `reaches` down and up, lengthened if its keys may hide more than that."""
-    if (terms.credit is None and all(map(_gentle, measure.summands))) or outcomes.settled.all():
+    if (terms.credit is None and _gentle(measure, outcomes)) or outcomes.settled.all():
         return reaches
     keys = outcomes.take(np.flatnonzero(~outcomes.settled))
     keys = replace(keys, facts=replace(keys.facts, least=keys.facts.lightest))
@@ -94,13 +94,14 @@ def knapsack(gains: Array, costs: Array, group: Array, reach: Array) -> Array:
     return most
 
 
-def _gentle(f: Summand) -> bool:
-    """Whether f moves no faster than a value does, as the named sums that have a shape do.
+def _gentle(measure: Measure, outcomes: Outcomes) -> bool:
+    """Whether each f moves no faster than a value, and each value no faster than its chance.
 
     A hidden value then gains no more for its cost than a whole key of that size would, and the
     usual reach has room for those. Tuning spoils this, since it leans on roots and counts.
     """
-    return isinstance(f, Expression) and f.shape is not None and not f.counts
+    shaped = (isinstance(f, Expression) and f.shape and not f.counts for f in measure.summands)
+    return all(shaped) and all(law.steep for law in outcomes.facts.laws)
 
 
 def _ladder(keys: Outcomes, count: float) -> Array:

@@ -40,9 +40,7 @@ def proved_sum(f: Summand, outcomes: Outcomes) -> Range:
 def unsampled_range(f: Summand, outcomes: Outcomes) -> Range:
     """For each case, what f lies between for a key that no sample holds."""
     facts = outcomes.facts
-    ceiling = np.where(
-        facts.absent(facts.outside) < 1, facts.bounds(np.ones(facts.cases), facts.outside), 0
-    )
+    ceiling = np.where(facts.absent(facts.outside) < 1, facts.heaviest, 0)
     low, high = np.where(ceiling.any(axis=0), f.bounds(np.zeros_like(ceiling), ceiling), 0)
     return Range(np.maximum(low, 0) if f.nonnegative else low, high)
 

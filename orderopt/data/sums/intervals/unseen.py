@@ -76,15 +76,23 @@ def _least_chance(facts: Facts, *, closely: bool) -> Array:
 
 
 def _lacking_value(facts: Facts) -> Array:
-    """For each case, the most that keys of one kind can be lacking in value.
+    """For each case, the most value that the samples can be lacking together.
 
-    Where chances grow as fast as values do, a key that is heavy is also sampled, and this is not
-    needed. Elsewhere only the recorded totals show that a giant is missing, or that none is.
+    Under a `steep` law a heavy key is sampled, so this is made large enough not to matter.
+    Elsewhere only the recorded totals show that giants are missing, or that none is.
     """
-    steep = np.array([[law.exponent >= 1 and not law.steps] for law in facts.laws])
-    enough = np.where(steep, 4 * facts.bounds(np.ones(facts.cases), facts.outside), 0)
-    most = np.maximum(facts.lacking[..., 1], enough).max(axis=0)
+    enough = np.where([[law.steep] for law in facts.laws], 4 * facts.heaviest, 0)
+    most = np.maximum(facts.lacking[..., 1], enough).sum(axis=0)
     return np.where(np.isnan(most), np.inf, most)
+
+
+def unlimited(summands: tuple[Summand, ...], outcomes: Outcomes) -> Array:
+    """For each case, whether neither the schemes nor the totals limit what one key may add."""
+    facts = outcomes.facts
+    found = np.isinf(facts.heaviest).any(axis=0) & np.isinf(_lacking_value(facts))
+    if found.any():
+        found &= np.isinf([unsampled_range(f, outcomes) for f in summands]).any(axis=(0, 1))
+    return np.asarray(found)
 
 
 def _simple_keys(facts: Facts, floor: Array, most: Array) -> tuple[Array, Array]:
@@ -95,7 +103,7 @@ def _simple_keys(facts: Facts, floor: Array, most: Array) -> tuple[Array, Array]
     """
     shapes = patterns(len(facts.laws))[:, None, :, None] * (facts.lightest > 0)[:, None, None]
     lightest = (shapes * facts.lightest[:, None, None]).max(axis=0)
-    ends = (np.minimum(facts.bounds(x, facts.outside), most) for x in (floor, np.ones(facts.cases)))
+    ends = np.minimum([facts.bounds(floor, facts.outside), facts.heaviest], most)
     light, heavy = (np.maximum(x.max(axis=0, where=x < np.inf, initial=0), lightest) for x in ends)
     steps = _SIZES[:, None, None]
     sizes = np.vstack([lightest, light ** (1 - steps) * heavy**steps])

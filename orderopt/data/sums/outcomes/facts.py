@@ -51,6 +51,11 @@ class Law(NamedTuple):
         scale = to_float(rule.threshold) if isinstance(rule, Pps) else 0.0
         return cls(steps=_steps(rule)).chance(values, scale)
 
+    @property
+    def steep(self) -> bool:
+        """Whether a value's probability grows at least as fast as the value, up to 1."""
+        return self.exponent >= 1 and not self.steps
+
     def chance(self, values: Array, scale: Any) -> Array:
         """The probability of each value. That of 0 is 0."""
         if self.steps:
@@ -152,6 +157,11 @@ class Facts:
     def recorded(self) -> Recorded:
         """The `totals` of all folds together."""
         return Recorded(*np.moveaxis(self.totals.sum(axis=-1), -1, 0))
+
+    @property
+    def heaviest(self) -> Array:
+        """What a value that is not sampled lies below, whatever its seed."""
+        return self.bounds(np.ones(self.cases), self.outside)
 
     def pairs(self, first: int, others: Sequence[int]) -> Facts:
         """A case for the instance `first` beside each of `others`, which share a law."""
